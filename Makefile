@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+PROTOC := $(BIN)/python -m grpc_tools.protoc -I proto $(wildcard proto/edgehive/wire/v1/*.proto)
+
+.PHONY: demo setup dev test test-long check format proto
+
+demo: setup
+	$(BIN)/edgehive demo --story
+
+setup: $(VENV)/.runtime
+dev: $(VENV)/.dev
+
+$(VENV)/.runtime: requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "EdgeHive needs Python 3.11: try make PYTHON=python3.11")'
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(PIP) install -q -r requirements.lock
+	$(PIP) install -q --no-deps --no-build-isolation -e .
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.runtime requirements-dev.lock
+	$(PIP) install -q -r requirements-dev.lock
+	@touch $@
+
+test: dev
+	$(BIN)/pytest -n 2 --dist loadfile -m "not long"
+
+test-long: dev
+	$(BIN)/pytest -m long
+
+check: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy src services
+	PYTHONPATH=src:. $(BIN)/lint-imports
+	$(BIN)/buf lint proto
+	fresh=$$(mktemp -d) && trap 'rm -r $$fresh' EXIT && $(PROTOC) --python_out=$$fresh --pyi_out=$$fresh && \
+	  diff -r -x __init__.py -x __pycache__ $$fresh/edgehive/wire/v1 src/edgehive/wire/v1
+
+format: dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+proto:
+	$(PROTOC) --python_out=src --pyi_out=src
+
+include $(wildcard make/*.mk)

@@ -1,0 +1,1 @@
+"""The processes: I/O around the library."""

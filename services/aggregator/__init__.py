@@ -1,0 +1,1 @@
+"""Runs the rounds and publishes the model."""

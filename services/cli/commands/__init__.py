@@ -1,0 +1,1 @@
+"""One module per command. Each imports heavy code only when it runs."""

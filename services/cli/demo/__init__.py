@@ -1,0 +1,1 @@
+"""A stand-in origin and generated traffic."""

@@ -1,0 +1,1 @@
+"""Metrics history, the REST API and the dashboard."""

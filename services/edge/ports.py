@@ -1,0 +1,48 @@
+"""What the two halves of an edge ask of each other: the cache speaks HTTP, the keeper runs the policy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class Sibling:
+    id: str
+    #: Its sibling port, already checked against `edge_hosts`.
+    url: str
+
+
+class Keeper(Protocol):
+    """Objects are known by 64-bit keyed hashes, the same on every edge. Call from the event loop."""
+
+    def observe(self, key: int, size: int, user: bytes, features: bytes | None = None) -> None:
+        """A client asked for a cacheable object. Call it for hits, and for misses before `admit`."""
+
+    async def admit(self, key: int, size: int) -> bool:
+        """Whether to store an object. Its victims have been passed to `Store.evict` when this returns.
+
+        For a resident, this changes its size; False then means that it is resident no more.
+        """
+
+    async def restore(self, key: int, size: int) -> bool:
+        """Like `admit`, for an object found in the store at start-up."""
+
+    def forget(self, key: int) -> None:
+        """The object left the store for a reason of the cache's own: purge, expiry, a failed fill."""
+
+    def holders(self, key: int) -> Sequence[Sibling]:
+        """Live siblings that are thought to hold the object, in the order in which to try them."""
+
+    def distrust(self, sibling: str) -> None:
+        """A sibling served a corrupt body: stop using it."""
+
+
+class Store(Protocol):
+    def evict(self, keys: Sequence[int]) -> None:
+        """Removes objects, and discards fills of them that are under way."""
+
+    async def prefetch(self, key: int) -> int:
+        """Fetches an object unasked and offers it to the keeper. Returns the bytes fetched.
+
+        It comes from a sibling that holds it, else from the origin if this edge knows its URL, else not at all.
+        """

@@ -1,0 +1,1 @@
+"""Makes chosen sites misbehave, in a fleet that allows it."""

@@ -1,0 +1,68 @@
+"""Listening sockets, free ports, and which announced addresses may be contacted."""
+
+import ipaddress
+import os
+import random
+import re
+import socket
+from collections.abc import Iterable
+from urllib.parse import urlsplit
+
+from edgehive.errors import EdgeHiveError
+
+from .settings.types import Address
+
+LOOPBACK = "127.0.0.1"
+#: Below the range from which the kernel numbers outgoing connections, so none can take a chosen port.
+_PORTS = range(12000, 32000)
+_handed_out: set[int] = set()
+
+
+def listen(address: Address, *, shared: bool = False) -> socket.socket:
+    """A listening socket. With `shared`, several processes may listen on the same port."""
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    try:
+        return socket.create_server(address, family=family, backlog=4096, reuse_port=shared)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such host"
+        raise EdgeHiveError(f"cannot listen on {address}: {cause.lower()}") from None
+
+
+def free_port(span: int = 1) -> int:
+    """The first of `span` consecutive free loopback ports, none of which this process has chosen before."""
+    for first in random.SystemRandom().sample(_PORTS, 500):
+        ports = range(first, first + span)
+        if _handed_out.isdisjoint(ports) and all(map(_is_free, ports)):
+            _handed_out.update(ports)
+            return first
+    raise EdgeHiveError(f"no free port between {_PORTS.start} and {_PORTS.stop}")
+
+
+def _is_free(port: int) -> bool:
+    try:
+        listen(Address(LOOPBACK, port)).close()
+    except EdgeHiveError:
+        return False
+    return True
+
+
+def url_allowed(url: str, patterns: Iterable[str]) -> bool:
+    """Whether an announced `http(s)://HOST:PORT` names a host that the operator configured."""
+    if not re.fullmatch(r"https?://([a-z0-9.-]+|\[[0-9a-f:]+\]):[0-9]{1,5}", url):
+        return False
+    try:
+        parts = urlsplit(url)
+        return bool(parts.port) and any(_matches(parts.hostname or "", each.lower()) for each in patterns)
+    except ValueError:
+        return False
+
+
+def _matches(host: str, pattern: str) -> bool:
+    try:
+        network = ipaddress.ip_network(pattern, strict=False)
+    except ValueError:
+        return re.fullmatch(re.escape(pattern).replace(r"\*", "[a-z0-9-]*"), host) is not None
+    try:
+        return ipaddress.ip_address(host) in network
+    except ValueError:
+        return False

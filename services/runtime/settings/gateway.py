@@ -1,0 +1,7 @@
+"""How the gateway chooses an edge."""
+
+from .types import Section
+
+
+class GatewaySettings(Section):
+    """How the gateway chooses an edge."""

@@ -1,0 +1,1 @@
+"""Trains on one site's own requests."""

@@ -1,0 +1,1 @@
+"""Rounds, defences, attacks and privacy."""

@@ -1,0 +1,1 @@
+"""The simulator, the paper reproductions and their reports."""

@@ -1,0 +1,1 @@
+"""Cache policies: one per file, listed in the registry."""

@@ -1,0 +1,1 @@
+"""Request traces: one reader per format, and a synthetic generator."""

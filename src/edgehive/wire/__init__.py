@@ -1,0 +1,1 @@
+"""Bus messages, their topics and their framing."""
