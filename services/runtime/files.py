@@ -1,8 +1,21 @@
-"""Writes that a crash cannot leave half done."""
+"""Reading the files that operators write, and writes that a crash cannot leave half done."""
 
 import os
 import tempfile
 from pathlib import Path
+
+from edgehive.errors import EdgeHiveError
+
+
+def read_text(path: Path) -> str:
+    """UTF-8, or UTF-16 with a byte-order mark."""
+    try:
+        data = path.read_bytes()
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise EdgeHiveError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise EdgeHiveError(f"{path} is not UTF-8 at byte {error.start}: save it as UTF-8") from None
 
 
 def write_atomically(path: Path, data: bytes, mode: int = 0o600) -> None:

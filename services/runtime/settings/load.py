@@ -12,6 +12,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
 from edgehive.errors import EdgeHiveError
 
+from ..files import read_text
 from .root import Settings
 
 PREFIX = "EDGEHIVE_"
@@ -42,11 +43,8 @@ def load_settings(config: Path | None = None, **flags: object) -> Settings:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        data = path.read_bytes()
-        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except OSError as error:
-        raise EdgeHiveError(f"cannot read {path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
         raise EdgeHiveError(f"{path} is not valid TOML: {error}") from None
 
 
