@@ -1,11 +1,39 @@
+from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
-from typing import ClassVar as _ClassVar, Optional as _Optional
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Gossip(_message.Message):
-    __slots__ = ("step",)
+    __slots__ = ("step", "routing", "gradient")
     STEP_FIELD_NUMBER: _ClassVar[int]
+    ROUTING_FIELD_NUMBER: _ClassVar[int]
+    GRADIENT_FIELD_NUMBER: _ClassVar[int]
     step: int
-    def __init__(self, step: _Optional[int] = ...) -> None: ...
+    routing: Routing
+    gradient: Gradient
+    def __init__(self, step: _Optional[int] = ..., routing: _Optional[_Union[Routing, _Mapping]] = ..., gradient: _Optional[_Union[Gradient, _Mapping]] = ...) -> None: ...
+
+class Routing(_message.Message):
+    __slots__ = ("groups", "keys", "shares", "trust", "steer")
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    SHARES_FIELD_NUMBER: _ClassVar[int]
+    TRUST_FIELD_NUMBER: _ClassVar[int]
+    STEER_FIELD_NUMBER: _ClassVar[int]
+    groups: _containers.RepeatedScalarFieldContainer[str]
+    keys: _containers.RepeatedScalarFieldContainer[int]
+    shares: bytes
+    trust: float
+    steer: bool
+    def __init__(self, groups: _Optional[_Iterable[str]] = ..., keys: _Optional[_Iterable[int]] = ..., shares: _Optional[bytes] = ..., trust: _Optional[float] = ..., steer: _Optional[bool] = ...) -> None: ...
+
+class Gradient(_message.Message):
+    __slots__ = ("signs", "values")
+    SIGNS_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    signs: bytes
+    values: bytes
+    def __init__(self, signs: _Optional[bytes] = ..., values: _Optional[bytes] = ...) -> None: ...

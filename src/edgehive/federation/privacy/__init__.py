@@ -1,0 +1,1 @@
+"""Differential privacy: noise, its accounting, and private demand reports."""
