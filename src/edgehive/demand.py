@@ -1,0 +1,99 @@
+"""Sums the sites' demand reports, and bounds what any one site can add."""
+
+import heapq
+from collections import Counter
+from dataclasses import dataclass, field
+from statistics import median_low
+
+from .wire.v1.demand_pb2 import Demand, FleetDemand
+
+#: The most objects in one report or one sum.
+MAX_KEYS = 2048
+#: The most objects whose long-run counts are kept for `top`.
+MAX_RANKED = 50_000
+#: A site's reports count for at most this many times as much as the median site's.
+MAX_WEIGHT = 4.0
+#: In one sum, a site adds to an object at most this, or `OBJECT_SHARE` of a typical site's report if that is more.
+OBJECT_CAP = 2
+OBJECT_SHARE = 1 / 16
+#: How much of a site's past volume is remembered from one sum to the next.
+MEMORY = 0.99
+#: Reports wait for those of other sites for at most this many times the usual gap between sums.
+PATIENCE = 4.0
+
+
+@dataclass(slots=True)
+class _Reporter:
+    waiting: Counter[int] = field(default_factory=Counter)
+    #: Decayed totals of what it has reported, and of what was counted.
+    claimed: float = 0.0
+    counted: float = 0.0
+
+
+class DemandSum:
+    """A sum is due once a third of the sites have reported, so the fleet's traffic sets its pace.
+
+    The caps cost honest sites little: whether to keep an object is in doubt only when a site asks for it
+    less than once a report.
+    """
+
+    def __init__(self) -> None:
+        self._sites: dict[str, _Reporter] = {}
+        self._reports = 0
+        self._last_flush: float | None = None
+        self._usual_gap = 0.0
+        self._totals: Counter[int] = Counter()
+
+    def add(self, site: str, demand: Demand, now: float) -> None:
+        if not 0 < len(demand.keys) == len(demand.counts):
+            return
+        if site not in self._sites:
+            self._sites[site] = _Reporter()
+        waiting = self._sites[site].waiting
+        if len(waiting) < MAX_KEYS:
+            waiting.update(dict(zip(demand.keys[:MAX_KEYS], demand.counts[:MAX_KEYS], strict=True)))
+        self._reports += 1
+
+    def flush(self, now: float) -> FleetDemand | None:
+        gap = 0.0 if self._last_flush is None else max(now - self._last_flush, 0.0)
+        if not self._reports or (3 * self._reports < len(self._sites) and gap < PATIENCE * self._usual_gap):
+            return None
+        self._usual_gap += (gap - self._usual_gap) / 8
+        self._last_flush = now
+        self._reports = 0
+        total = self._bounded_sum()
+        self._rank(total)
+        kept = dict(total.most_common(MAX_KEYS)) if len(total) > MAX_KEYS else total
+        return FleetDemand(keys=kept.keys(), counts=kept.values()) if kept else None
+
+    def top(self, n: int) -> list[int]:
+        """The fleet's most requested objects, best first."""
+        return heapq.nlargest(n, self._totals, key=self._totals.__getitem__)
+
+    def forget(self, site: str) -> None:
+        self._sites.pop(site, None)
+
+    def _bounded_sum(self) -> Counter[int]:
+        total: Counter[int] = Counter()
+        for site in self._sites.values():
+            site.claimed = site.claimed * MEMORY + site.waiting.total()
+            site.counted *= MEMORY
+        typical = median_low([site.claimed for site in self._sites.values()] or [0.0])
+        cap = max(OBJECT_CAP, int(typical * (1 - MEMORY) * OBJECT_SHARE))
+        for site in self._sites.values():
+            allowance = int(MAX_WEIGHT * typical - site.counted)
+            for key, claim in site.waiting.items():
+                count = min(claim, cap, allowance)
+                if count > 0:
+                    total[key] = total.get(key, 0) + count
+                    allowance -= count
+                    site.counted += count
+            site.waiting.clear()
+        return total
+
+    def _rank(self, total: Counter[int]) -> None:
+        self._totals.update(total)
+        if len(self._totals) > MAX_RANKED:
+            # Halving lets newly popular objects overtake those that were popular long ago.
+            best = self._totals.most_common(MAX_RANKED // 2)
+            self._totals = Counter({key: (count + 1) // 2 for key, count in best})

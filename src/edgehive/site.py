@@ -1,0 +1,160 @@
+"""One site's policy with its surroundings, and no I/O. A live edge and the simulator both drive this."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .context import SiteContext
+from .demand import MAX_KEYS
+from .directory import Announcer, Directory
+from .models.base import Model
+from .policies.base import ModelRefusal, Policy
+from .records import REQUESTS, Record
+from .wire.v1.demand_pb2 import Demand, FleetDemand, Holdings
+from .wire.v1.gossip_pb2 import Gossip
+
+#: A tick is due after a quarter as many requests as the site holds objects, within these limits.
+MIN_TICK_REQUESTS = 8
+MAX_TICK_REQUESTS = 256
+#: When traffic stops, a tick is due after this many times the usual gap between ticks.
+PATIENCE = 8.0
+#: The most requests logged and reported for one tick: the latest.
+MAX_LOGGED = 8192
+
+_LOG_ENTRY = np.dtype([("time", "<f8"), ("key", "<u8"), ("user", "<u8"), ("size", "<u8")])
+
+
+@dataclass(frozen=True, slots=True)
+class Tick:
+    """What the driver must now do."""
+
+    #: To fetch, best first, and offer to `admit`.
+    prefetch: Sequence[int]
+    #: To take out of the store.
+    evict: Sequence[int]
+    #: To append to the site's log.
+    records: Sequence[Record]
+    #: To send to the aggregator.
+    demand: Demand | None
+    #: To send to the neighbours.
+    gossip: Gossip | None
+
+
+class Site:
+    """Ticks are paced by requests, not seconds, so that a site behaves the same at any speed.
+
+    `privacy` rewrites each demand report before it leaves, or withholds it by returning None.
+    """
+
+    def __init__(
+        self, context: SiteContext, policy: Policy, privacy: Callable[[Demand], Demand | None] | None = None
+    ) -> None:
+        self.context = context
+        self.policy = policy
+        self.directory = Directory()
+        policy.siblings = self.directory
+        self._privacy = privacy
+        self._announcer = Announcer()
+        self._logs = policy.task is not None or policy.shares_demand
+        self._log: deque[tuple[float, int, int, int]] = deque(maxlen=MAX_LOGGED)
+        self._requests = 0
+        self._period = MIN_TICK_REQUESTS
+        self._last_tick: float | None = None
+        self._usual_gap = 1 / PATIENCE
+        self._woken = True
+
+    def observe(self, key: int, size: int, now: float, user: int) -> None:
+        """A client asked for an object. Call it for hits, and for misses before `admit`."""
+        self._requests += 1
+        if self._logs:
+            self._log.append((now, key, user, size))
+        self.policy.observe(key, size, now, user)
+
+    def admit(self, key: int, size: int, now: float) -> Sequence[int] | None:
+        """Returns the objects evicted for this one, or None if it is not kept. A resident is resized."""
+        return self._offer(self.policy.admit, key, size, now)
+
+    def restore(self, key: int, size: int, now: float) -> Sequence[int] | None:
+        """Like `admit`, for an object found in the store at start-up."""
+        return self._offer(self.policy.restore, key, size, now)
+
+    def remove(self, key: int) -> None:
+        if key in self.policy.residents:
+            self.policy.remove(key)
+            self._announcer.remove(key)
+
+    def holders(self, key: int) -> list[str]:
+        return self.directory.holders(key)
+
+    def due(self, now: float) -> bool:
+        if self._requests >= self._period or self._woken or self._last_tick is None:
+            return True
+        return self._requests > 0 and now - self._last_tick > PATIENCE * self._usual_gap
+
+    def tick(self, now: float) -> Tick:
+        plan = self.policy.tick(now)
+        for key in plan.evict:
+            self._announcer.remove(key)
+        records = list(plan.records)
+        if self._log and self.policy.task is not None:
+            entries = np.array(self._log, _LOG_ENTRY)
+            records.append(Record(REQUESTS, {name: entries[name] for name in ("time", "key", "user", "size")}))
+        demand = self._demand() if self._log and self.policy.shares_demand else None
+        self._log.clear()
+        self._pace(now)
+        return Tick(plan.prefetch, plan.evict, records, demand, plan.gossip)
+
+    def announce(self, snapshot: bool = False) -> Holdings | None:
+        """What siblings must be told: everything held, or the changes since the last call, if any."""
+        return self._announcer.snapshot(self.policy.residents) if snapshot else self._announcer.changes()
+
+    def on_holdings(self, sender: str, message: Holdings) -> None:
+        if sender != self.context.site:
+            self.directory.apply(sender, message)
+
+    def on_departure(self, sender: str) -> None:
+        self.directory.forget(sender)
+
+    def on_fleet_demand(self, message: FleetDemand) -> None:
+        if len(message.keys) == len(message.counts) <= MAX_KEYS:
+            self.policy.on_fleet_demand(message)
+
+    def on_model(self, model: Model) -> ModelRefusal | None:
+        refusal = self.policy.on_model(model)
+        self._woken |= refusal is None
+        return refusal
+
+    def on_gossip(self, sender: str, message: Gossip) -> None:
+        if sender != self.context.site:
+            self.policy.on_gossip(sender, message)
+
+    def _offer(
+        self, decide: Callable[[int, int, float], Sequence[int] | None], key: int, size: int, now: float
+    ) -> Sequence[int] | None:
+        cost = self.policy.residents.get(key)
+        if cost is not None:
+            if cost == self.context.capacity.cost(size):
+                return ()
+            self.remove(key)
+        victims = decide(key, size, now)
+        if victims is not None:
+            self._announcer.add(key)
+            for victim in victims:
+                self._announcer.remove(victim)
+        return victims
+
+    def _demand(self) -> Demand | None:
+        counts = Counter([entry[1] for entry in self._log])
+        kept = dict(counts.most_common(MAX_KEYS)) if len(counts) > MAX_KEYS else counts
+        demand = Demand(keys=kept.keys(), counts=kept.values())
+        return self._privacy(demand) if self._privacy else demand
+
+    def _pace(self, now: float) -> None:
+        if self._requests and self._last_tick is not None:
+            self._usual_gap += (max(now - self._last_tick, 0.0) - self._usual_gap) / 8
+        self._period = min(max(len(self.policy.residents) // 4, MIN_TICK_REQUESTS), MAX_TICK_REQUESTS)
+        self._last_tick = now
+        self._requests = 0
+        self._woken = False
