@@ -1,6 +1,8 @@
 """How the fleet trains."""
 
-from .types import Section
+from pydantic import Field
+
+from .types import Duration, Interval, Section
 
 
 class TrainingSettings(Section):
@@ -8,3 +10,13 @@ class TrainingSettings(Section):
 
     defence: str | None = None
     """How updates are combined. Default: the policy's own, which is `robust` for most."""
+    tolerance: float = Field(default=0.4, ge=0, lt=0.5)
+    """The share of sites that the defence assumes may lie."""
+    interval: Duration = 3.0
+    """The least time from the start of one round to the start of the next. Without traffic there are no rounds."""
+    quorum: float = Field(default=0.5, ge=0, le=1)
+    """A round needs an answer from more than this share of the invited sites that are online; at 1, from all."""
+    deadline: Interval = 4.0
+    """How long a round that has its quorum waits for the remaining sites."""
+    cohort: int = Field(default=100, ge=1, le=1000)
+    """The most sites invited to one round. In a larger fleet they are drawn afresh each round."""

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1e\x65\x64gehive/wire/v1/control.proto\x12\x10\x65\x64gehive.wire.v1\"Q\n\x07\x43ommand\x12\x14\n\nquarantine\x18\x01 \x01(\tH\x00\x12\x11\n\x07release\x18\x02 \x01(\tH\x00\x12\x13\n\troll_back\x18\x03 \x01(\x04H\x00\x42\x08\n\x06\x61\x63tion\";\n\x0b\x41ttackOrder\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05sites\x18\x02 \x03(\t\x12\x0f\n\x07seconds\x18\x03 \x01(\x01\"1\n\x06\x46\x61ults\x12\'\n\x06\x61\x63tive\x18\x01 \x03(\x0b\x32\x17.edgehive.wire.v1.Fault\"2\n\x05\x46\x61ult\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\r\n\x05until\x18\x03 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1e\x65\x64gehive/wire/v1/control.proto\x12\x10\x65\x64gehive.wire.v1\"]\n\x07\x43ommand\x12\x14\n\nquarantine\x18\x01 \x01(\tH\x00\x12\x11\n\x07release\x18\x02 \x01(\tH\x00\x12\x13\n\troll_back\x18\x03 \x01(\x04H\x00\x12\n\n\x02id\x18\x04 \x01(\x06\x42\x08\n\x06\x61\x63tion\"[\n\x0b\x41ttackOrder\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05sites\x18\x02 \x03(\t\x12\x0f\n\x07seconds\x18\x03 \x01(\x01\x12\n\n\x02id\x18\x04 \x01(\x06\x12\x12\n\nfleet_size\x18\x05 \x01(\r\"U\n\x06\x46\x61ults\x12\'\n\x06\x61\x63tive\x18\x01 \x03(\x0b\x32\x17.edgehive.wire.v1.Fault\x12\x0e\n\x06orders\x18\x02 \x03(\x06\x12\x12\n\nfleet_size\x18\x03 \x01(\r\"2\n\x05\x46\x61ult\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\r\n\x05until\x18\x03 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,11 +32,11 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'edgehive.wire.v1.control_pb
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_COMMAND']._serialized_start=52
-  _globals['_COMMAND']._serialized_end=133
-  _globals['_ATTACKORDER']._serialized_start=135
-  _globals['_ATTACKORDER']._serialized_end=194
-  _globals['_FAULTS']._serialized_start=196
-  _globals['_FAULTS']._serialized_end=245
-  _globals['_FAULT']._serialized_start=247
-  _globals['_FAULT']._serialized_end=297
+  _globals['_COMMAND']._serialized_end=145
+  _globals['_ATTACKORDER']._serialized_start=147
+  _globals['_ATTACKORDER']._serialized_end=238
+  _globals['_FAULTS']._serialized_start=240
+  _globals['_FAULTS']._serialized_end=325
+  _globals['_FAULT']._serialized_start=327
+  _globals['_FAULT']._serialized_end=377
 # @@protoc_insertion_point(module_scope)

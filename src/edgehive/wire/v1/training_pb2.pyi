@@ -7,16 +7,18 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Round(_message.Message):
-    __slots__ = ("number", "task", "weights", "catalogue")
+    __slots__ = ("number", "task", "weights", "catalogue", "sites")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     TASK_FIELD_NUMBER: _ClassVar[int]
     WEIGHTS_FIELD_NUMBER: _ClassVar[int]
     CATALOGUE_FIELD_NUMBER: _ClassVar[int]
+    SITES_FIELD_NUMBER: _ClassVar[int]
     number: int
     task: str
     weights: bytes
     catalogue: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, number: _Optional[int] = ..., task: _Optional[str] = ..., weights: _Optional[bytes] = ..., catalogue: _Optional[_Iterable[int]] = ...) -> None: ...
+    sites: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, number: _Optional[int] = ..., task: _Optional[str] = ..., weights: _Optional[bytes] = ..., catalogue: _Optional[_Iterable[int]] = ..., sites: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Update(_message.Message):
     __slots__ = ("round", "delta", "examples", "loss")
@@ -45,7 +47,7 @@ class Model(_message.Message):
     def __init__(self, version: _Optional[int] = ..., task: _Optional[str] = ..., onnx: _Optional[bytes] = ..., catalogue: _Optional[_Iterable[int]] = ..., forced: _Optional[bool] = ...) -> None: ...
 
 class TrainingStatus(_message.Message):
-    __slots__ = ("round", "model_version", "task", "defence", "tolerated", "notice", "recent", "sites")
+    __slots__ = ("round", "model_version", "task", "defence", "tolerated", "notice", "recent", "sites", "kept_versions", "receipts")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     MODEL_VERSION_FIELD_NUMBER: _ClassVar[int]
     TASK_FIELD_NUMBER: _ClassVar[int]
@@ -54,6 +56,8 @@ class TrainingStatus(_message.Message):
     NOTICE_FIELD_NUMBER: _ClassVar[int]
     RECENT_FIELD_NUMBER: _ClassVar[int]
     SITES_FIELD_NUMBER: _ClassVar[int]
+    KEPT_VERSIONS_FIELD_NUMBER: _ClassVar[int]
+    RECEIPTS_FIELD_NUMBER: _ClassVar[int]
     round: int
     model_version: int
     task: str
@@ -62,7 +66,9 @@ class TrainingStatus(_message.Message):
     notice: str
     recent: _containers.RepeatedCompositeFieldContainer[RoundSummary]
     sites: _containers.RepeatedCompositeFieldContainer[SiteStanding]
-    def __init__(self, round: _Optional[int] = ..., model_version: _Optional[int] = ..., task: _Optional[str] = ..., defence: _Optional[str] = ..., tolerated: _Optional[int] = ..., notice: _Optional[str] = ..., recent: _Optional[_Iterable[_Union[RoundSummary, _Mapping]]] = ..., sites: _Optional[_Iterable[_Union[SiteStanding, _Mapping]]] = ...) -> None: ...
+    kept_versions: _containers.RepeatedScalarFieldContainer[int]
+    receipts: _containers.RepeatedCompositeFieldContainer[Receipt]
+    def __init__(self, round: _Optional[int] = ..., model_version: _Optional[int] = ..., task: _Optional[str] = ..., defence: _Optional[str] = ..., tolerated: _Optional[int] = ..., notice: _Optional[str] = ..., recent: _Optional[_Iterable[_Union[RoundSummary, _Mapping]]] = ..., sites: _Optional[_Iterable[_Union[SiteStanding, _Mapping]]] = ..., kept_versions: _Optional[_Iterable[int]] = ..., receipts: _Optional[_Iterable[_Union[Receipt, _Mapping]]] = ...) -> None: ...
 
 class RoundSummary(_message.Message):
     __slots__ = ("number", "finished_at", "seconds", "loss", "accepted", "refused")
@@ -95,3 +101,25 @@ class SiteStanding(_message.Message):
     quarantined: bool
     last_round: int
     def __init__(self, site: _Optional[str] = ..., suspicion: _Optional[float] = ..., suspect: _Optional[bool] = ..., reasons: _Optional[_Iterable[str]] = ..., quarantined: _Optional[bool] = ..., last_round: _Optional[int] = ...) -> None: ...
+
+class Receipt(_message.Message):
+    __slots__ = ("command", "refusal")
+    COMMAND_FIELD_NUMBER: _ClassVar[int]
+    REFUSAL_FIELD_NUMBER: _ClassVar[int]
+    command: int
+    refusal: str
+    def __init__(self, command: _Optional[int] = ..., refusal: _Optional[str] = ...) -> None: ...
+
+class Checkpoint(_message.Message):
+    __slots__ = ("sequence", "status", "weights", "catalogue", "restored_from")
+    SEQUENCE_FIELD_NUMBER: _ClassVar[int]
+    STATUS_FIELD_NUMBER: _ClassVar[int]
+    WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+    CATALOGUE_FIELD_NUMBER: _ClassVar[int]
+    RESTORED_FROM_FIELD_NUMBER: _ClassVar[int]
+    sequence: int
+    status: TrainingStatus
+    weights: bytes
+    catalogue: _containers.RepeatedScalarFieldContainer[int]
+    restored_from: int
+    def __init__(self, sequence: _Optional[int] = ..., status: _Optional[_Union[TrainingStatus, _Mapping]] = ..., weights: _Optional[bytes] = ..., catalogue: _Optional[_Iterable[int]] = ..., restored_from: _Optional[int] = ...) -> None: ...

@@ -1,0 +1,44 @@
+"""Every attack and fault, by name. Other packages add attacks through the `edgehive.attacks` entry point."""
+
+from enum import StrEnum
+
+from ...errors import EdgeHiveError
+from ...registry import Registry
+from .base import Attack
+
+ATTACKS = Registry[type[Attack]](
+    "attack",
+    "edgehive.attacks",
+    {
+        "sign-flip": "edgehive.federation.attacks.blunt:SignFlip",
+        "gaussian": "edgehive.federation.attacks.blunt:Gaussian",
+        "spike": "edgehive.federation.attacks.blunt:Spike",
+        "alie": "edgehive.federation.attacks.informed:Alie",
+        "ipm": "edgehive.federation.attacks.informed:InnerProduct",
+        "min-max": "edgehive.federation.attacks.informed:MinMax",
+        "mimic": "edgehive.federation.attacks.informed:Mimic",
+        "backdoor": "edgehive.federation.attacks.junk:Backdoor",
+        "inflate-demand": "edgehive.federation.attacks.junk:InflateDemand",
+        "nan": "edgehive.federation.attacks.malformed:NotANumber",
+        "misshapen": "edgehive.federation.attacks.malformed:Misshapen",
+        "replayed": "edgehive.federation.attacks.malformed:Replayed",
+        "late": "edgehive.federation.attacks.malformed:Late",
+    },
+)
+
+
+class Fault(StrEnum):
+    """What can go wrong with a live site besides lying."""
+
+    PAUSE = "pause"
+    DELAY = "delay"
+    DROP = "drop"
+    CORRUPT = "corrupt"
+
+
+def check_misbehaviour(name: str) -> str:
+    """Returns the name of an attack or a fault, and refuses any other."""
+    known = [*ATTACKS.names(), *Fault]
+    if name not in known:
+        raise EdgeHiveError(f"unknown attack {name!r}: choose from {', '.join(known)}")
+    return name

@@ -1,0 +1,225 @@
+"""The aggregator's side of training, as a state machine. The bus and the simulator both drive it."""
+
+from collections import deque
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from hashlib import blake2b
+
+import numpy as np
+
+from ..models.base import Vector
+from ..wire.v1.training_pb2 import Round, Update
+from .defences.base import Array, Defence
+from .suspicion import Standing, oddities
+from .updates import Contribution, Refusal, capped_shares, check, is_pass, pack
+
+#: Refusals that an honest site never earns. It may well be late, or miss that it was not invited.
+_DAMNING = (Refusal.MISSHAPEN, Refusal.NON_FINITE, Refusal.REPEATED)
+#: A round invites no more sites than those whose updates fit in this many bytes.
+MAX_ROUND_BYTES = 256 << 20
+#: The standings of the longest silent sites are forgotten past this many.
+MAX_SITES = 20_000
+_REMEMBERED = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Rules:
+    #: The share of sites that may lie.
+    tolerance: float = 0.4
+    #: More than this share of the invited sites must answer.
+    quorum: float = 0.5
+    #: How long a round that could close waits for stragglers, in seconds.
+    deadline: float = 4.0
+    #: The most sites invited to one round.
+    cohort: int = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    number: int
+    seconds: float
+    #: The median of the losses that the sites report.
+    loss: float
+    accepted: Mapping[str, Contribution]
+    refused: Mapping[str, Refusal]
+    #: False if the round left the weights as they were.
+    stepped: bool
+
+
+@dataclass(slots=True)
+class _Open:
+    number: int
+    opened_at: float
+    #: None invites every site, also one that joins later.
+    invited: frozenset[str] | None
+    accepted: dict[str, Contribution] = field(default_factory=dict)
+    refused: dict[str, Refusal] = field(default_factory=dict)
+    passed: set[str] = field(default_factory=set)
+    #: Since when the round has had a quorum and something to combine.
+    ripe_at: float | None = None
+
+
+class Rounds:
+    """Call `open`, `submit` each update, and `close` once `is_due`. Keep `sites` up to date throughout.
+
+    A round has no deadline until a quorum has answered and someone has something to add. So a fleet without
+    traffic is silent, a slow model gets the time that it needs, and quick liars cannot close a round alone.
+    """
+
+    def __init__(self, task: str, weights: Vector, defence: Defence, rules: Rules, seed: int = 0) -> None:
+        self.task, self.weights, self.defence, self.rules = task, weights, defence, rules
+        #: The number of the latest round to be opened.
+        self.number = 0
+        #: The sites that are online.
+        self.sites: Collection[str] = ()
+        self.quarantined: set[str] = set()
+        self.standings: dict[str, Standing] = {}
+        self._open: _Open | None = None
+        self._sent: dict[str, deque[tuple[int, bytes]]] = {}
+        self._steps: deque[float] = deque(maxlen=_REMEMBERED)
+        self._random = np.random.default_rng(seed)
+
+    @property
+    def suspects(self) -> list[str]:
+        return sorted(site for site, standing in self.standings.items() if standing.suspect)
+
+    @property
+    def has_updates(self) -> bool:
+        return bool(self._open and (self._open.accepted or self._open.refused))
+
+    @property
+    def has_quorum(self) -> bool:
+        return self._open is not None and self._is_quorum(self._expected() - self._silent())
+
+    def liars(self, contributors: int) -> int:
+        """How many of this many contributors the defence will withstand. Absent sites are taken to be honest."""
+        feared = int(self.rules.tolerance * max(len(self._expected()), contributors) + 1e-9)
+        return min(feared, self.defence.tolerates(contributors))
+
+    def open(self, now: float, catalogue: Sequence[int] = ()) -> Round:
+        """Starts the next round, and abandons one that is still open."""
+        self.number += 1
+        eligible = sorted(set(self.sites) - self.quarantined)
+        chosen = self._random.permutation(eligible)[: self._room()].tolist() if len(eligible) > self._room() else []
+        self._open = _Open(self.number, now, frozenset(chosen) or None)
+        return Round(number=self.number, task=self.task, weights=pack(self.weights), catalogue=catalogue, sites=chosen)
+
+    def submit(self, site: str, update: Update) -> Refusal | None:
+        """Takes a site's answer, or says why not. The bus may deliver one twice, which is no fault."""
+        current = self._open
+        digest = blake2b(update.delta, digest_size=16).digest()
+        sent = self._sent.get(site, ())
+        if site in self.quarantined:
+            return Refusal.QUARANTINED
+        if (update.round, digest) in sent:
+            return None
+        if current is None or update.round != current.number:
+            return None if is_pass(update) else Refusal.STALE
+        if not self._has_place(current, site):
+            return Refusal.UNINVITED
+        if is_pass(update):
+            current.passed.add(site)
+            return None
+        if site in current.accepted or site in current.refused:
+            return Refusal.REPEATED
+        checked = check(update, len(self.weights))
+        if isinstance(checked, Contribution) and checked.delta.any() and any(digest == old for _, old in sent):
+            checked = Refusal.REPEATED
+        if isinstance(checked, Refusal):
+            current.refused[site] = checked
+            return checked
+        current.accepted[site] = checked
+        self._sent.setdefault(site, deque(maxlen=_REMEMBERED)).append((current.number, digest))
+        return None
+
+    def quarantine(self, site: str) -> None:
+        """Refuses the site's updates from now on, also one that the open round already has."""
+        self.quarantined.add(site)
+        if self._open:
+            self._open.accepted.pop(site, None)
+
+    def is_due(self, now: float) -> bool:
+        current = self._open
+        if current is None or not (self.has_updates and self.has_quorum):
+            return False
+        if current.ripe_at is None:
+            current.ripe_at = now
+        complete = self._expected() <= current.accepted.keys() | current.refused.keys()
+        return complete or now >= current.ripe_at + self.rules.deadline
+
+    def close(self, now: float) -> Outcome:
+        """Combines what has arrived, and judges the sites that sent it."""
+        current = self._open
+        assert current is not None, "no round is open"
+        accepted = dict(sorted(current.accepted.items()))
+        updates = np.array([each.delta for each in accepted.values()], float)
+        if len(accepted) >= 3:
+            for site, odd in oddities(list(accepted), updates).items():
+                self._judge(site, odd)
+        else:
+            for site in accepted:
+                self._judge(site, None)
+        for site, refusal in current.refused.items():
+            self._judge(site, [refusal])
+        stepped = bool(accepted) and self._step(accepted, updates)
+        self._open = None
+        losses = sorted(each.loss for each in accepted.values()) or [0.0]
+        loss = losses[len(losses) // 2]
+        return Outcome(current.number, now - current.opened_at, loss, accepted, current.refused, stepped)
+
+    def _step(self, accepted: Mapping[str, Contribution], updates: Array) -> bool:
+        # Where most sites are idle, liars may be the majority of the rest. Such a round heeds no suspect,
+        # and goes no further than recent full rounds did.
+        thin = not self._is_quorum(accepted) and self.liars(len(self._expected())) > 0
+        heeded = np.array([not (thin and self.standings[site].suspect) for site in accepted])
+        if not heeded.any():
+            return False
+        shares = capped_shares([each.examples for each, heed in zip(accepted.values(), heeded, strict=True) if heed])
+        step = self.defence.combine(updates if heeded.all() else updates[heeded], shares, self.liars(len(shares)))
+        length = float(np.linalg.norm(step))
+        if not thin:
+            self._steps.append(length)
+        elif self._steps and length > max(self._steps):
+            step = step * (max(self._steps) / length)
+        with np.errstate(over="ignore"):
+            weights = (self.weights + step).astype(np.float32)
+        if not np.isfinite(weights).all():
+            return False
+        self.weights = weights
+        return True
+
+    def _judge(self, site: str, reasons: Sequence[str] | None) -> None:
+        self.standings[site] = self.standings.pop(site, Standing()).after(self.number, reasons or ())
+        if len(self.standings) > MAX_SITES:
+            silent = next(iter(self.standings))
+            del self.standings[silent]
+            self._sent.pop(silent, None)
+
+    def _room(self) -> int:
+        return min(self.rules.cohort, max(MAX_ROUND_BYTES // self.weights.nbytes, 3))
+
+    def _has_place(self, current: _Open, site: str) -> bool:
+        if current.invited is not None:
+            return site in current.invited
+        answered = current.passed | current.accepted.keys() | current.refused.keys()
+        return site in answered or len(answered) < self._room()
+
+    def _expected(self) -> set[str]:
+        """The sites that the round waits for: a site that goes offline is not one, and a late joiner is."""
+        current = self._open
+        if current is not None and current.invited is not None:
+            return {site for site in current.invited if site in self.sites} - self.quarantined
+        expected = set(self.sites) - self.quarantined
+        if current is not None and len(expected) > self._room():
+            answered = expected & (current.passed | current.accepted.keys() | current.refused.keys())
+            return set([*answered, *sorted(expected - answered)][: self._room()])
+        return expected
+
+    def _silent(self) -> set[str]:
+        current = self._open
+        assert current is not None
+        return self._expected() - current.passed - current.accepted.keys() - current.refused.keys()
+
+    def _is_quorum(self, sites: Collection[str]) -> bool:
+        expected = len(self._expected())
+        return len(sites) >= min(int(self.rules.quorum * expected) + 1, max(expected, 1))
