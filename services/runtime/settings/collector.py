@@ -1,7 +1,16 @@
 """What the collector keeps."""
 
-from .types import Section
+from typing import Annotated
+
+from pydantic import Field
+
+from .types import Duration, Section
 
 
 class CollectorSettings(Section):
     """What the collector keeps."""
+
+    window: Annotated[Duration, Field(ge=2, le=600)] = 30.0
+    """How far back the recent rates look, from 2s to 10m."""
+    retention: Annotated[Duration, Field(ge=86400, le=3650 * 86400)] = 90 * 86400.0
+    """How long hourly history is kept, from 1d to 3650d."""

@@ -2,12 +2,12 @@ from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from collections.abc import Iterable as _Iterable, Mapping as _Mapping
-from typing import ClassVar as _ClassVar, Optional as _Optional
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Metrics(_message.Message):
-    __slots__ = ("instance", "sequence", "counters", "gauges", "labels", "latency_counts", "latency_seconds")
+    __slots__ = ("instance", "sequence", "counters", "gauges", "labels", "latency_counts", "latency_seconds", "earlier")
     class CountersEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -36,6 +36,7 @@ class Metrics(_message.Message):
     LABELS_FIELD_NUMBER: _ClassVar[int]
     LATENCY_COUNTS_FIELD_NUMBER: _ClassVar[int]
     LATENCY_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    EARLIER_FIELD_NUMBER: _ClassVar[int]
     instance: int
     sequence: int
     counters: _containers.ScalarMap[str, int]
@@ -43,4 +44,5 @@ class Metrics(_message.Message):
     labels: _containers.ScalarMap[str, str]
     latency_counts: _containers.RepeatedScalarFieldContainer[int]
     latency_seconds: float
-    def __init__(self, instance: _Optional[int] = ..., sequence: _Optional[int] = ..., counters: _Optional[_Mapping[str, int]] = ..., gauges: _Optional[_Mapping[str, float]] = ..., labels: _Optional[_Mapping[str, str]] = ..., latency_counts: _Optional[_Iterable[int]] = ..., latency_seconds: _Optional[float] = ...) -> None: ...
+    earlier: _containers.RepeatedCompositeFieldContainer[Metrics]
+    def __init__(self, instance: _Optional[int] = ..., sequence: _Optional[int] = ..., counters: _Optional[_Mapping[str, int]] = ..., gauges: _Optional[_Mapping[str, float]] = ..., labels: _Optional[_Mapping[str, str]] = ..., latency_counts: _Optional[_Iterable[int]] = ..., latency_seconds: _Optional[float] = ..., earlier: _Optional[_Iterable[_Union[Metrics, _Mapping]]] = ...) -> None: ...

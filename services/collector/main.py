@@ -1,0 +1,24 @@
+"""The collector: gathers the fleet's reports, and serves the API, the metrics and the dashboard."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing
+
+from ..runtime.admin import serve_api
+from ..runtime.net import listen
+from ..runtime.service import Service
+from ..runtime.settings.root import missing
+from .api import build_app
+from .collector import Collector
+
+
+@asynccontextmanager
+async def serve(service: Service) -> AsyncIterator[None]:
+    if service.settings.listen is None:
+        raise missing("listen")
+    listener = listen(service.settings.listen)
+    collector = Collector(service)
+    with closing(collector.history):
+        async with serve_api(build_app(service, collector), listener):
+            service.spawn(collector.run())
+            yield
+        collector.save()

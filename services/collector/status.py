@@ -1,0 +1,102 @@
+"""The document that `GET /api/v1/status` returns."""
+
+from .traffic import Document, Period, Traffic
+
+
+class Standing(Document):
+    """What the aggregator thinks of a site's updates."""
+
+    suspicion: float
+    """From 0 to 1."""
+    suspect: bool
+    reasons: list[str]
+    quarantined: bool
+    last_round: int
+    """The last round in which the site took part."""
+
+
+class PrivacyBudget(Document):
+    """The differential-privacy budget that the site's reports have spent so far."""
+
+    epsilon: float
+    delta: float
+
+
+class Edge(Traffic):
+    """One edge, with its traffic since the collector first heard of it."""
+
+    id: str
+    online: bool
+    """On the bus, at an allowed address, and reporting."""
+    last_seen: float | None
+    """The Unix time of its last report."""
+    recent: Period
+    policy: str | None
+    provider: str | None
+    """The ONNX Runtime provider that scores its model."""
+    model_version: int
+    """0 until it has taken a model."""
+    objects: int
+    used: int
+    capacity: int
+    capacity_unit: str | None
+    """What `used` and `capacity` count: `bytes` or `objects`."""
+    not_cached: dict[str, int]
+    """Responses that it did not store, by reason."""
+    models_refused: dict[str, int]
+    """Models that it did not take, by reason."""
+    standing: Standing | None
+    privacy: PrivacyBudget | None
+
+
+class Round(Document):
+    number: int
+    finished_at: float
+    """Unix time."""
+    seconds: float
+    loss: float | None
+    """The training loss that the sites reported."""
+    accepted: int
+    """Updates that went into the model."""
+    refused: int
+
+
+class Training(Document):
+    task: str
+    defence: str
+    model_version: int
+    tolerated: int
+    """How many lying sites the defence tolerates among those now taking part."""
+    notice: str | None
+    """Something to know, such as that there are too few sites to tolerate a liar."""
+    rounds: list[Round]
+    """The latest rounds, oldest first."""
+
+
+class Fault(Document):
+    """An attack or a fault that the injector runs."""
+
+    site: str
+    name: str
+    until: float | None
+    """Unix time. Without it, the fault runs until it is stopped."""
+
+
+class Status(Traffic):
+    """The fleet now. The traffic at the top level is all that the collector has counted since `since`."""
+
+    round: int
+    """The number of the last training round."""
+    suspects: list[str]
+    """The ids of the sites that look hostile."""
+    time: float
+    """Unix time at the collector."""
+    since: float
+    bus: bool
+    """Whether the collector is connected to the broker. If not, the rest is as it last heard."""
+    recent: Period
+    edges: list[Edge]
+    services: dict[str, bool]
+    """For each of the gateway, the aggregator and the injector that has ever reported: whether it still does."""
+    training: Training | None
+    faults: list[Fault]

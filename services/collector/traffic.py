@@ -1,0 +1,131 @@
+"""Turns counters into the rates that operators read."""
+
+from collections import Counter, deque
+from collections.abc import Mapping
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict
+
+from edgehive.metrics import LATENCY_BOUNDS, Source
+
+_BUCKETS = [f"latency.{index}" for index in range(len(LATENCY_BOUNDS) + 1)]
+#: The counters that describe the clients' traffic.
+TRAFFIC = frozenset(
+    [f"{family}.{source}" for family in ("requests", "bytes") for source in Source]
+    + [f"{family}.{source}" for family in ("prefetches", "prefetch_bytes") for source in (Source.PEER, Source.ORIGIN)]
+    + ["shadow.requests", "shadow.hits", "latency.microseconds", *_BUCKETS]
+)
+
+
+class Document(BaseModel):
+    """A part of an API response. The docstring under a field is its description in the OpenAPI document."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Latency(Document):
+    """Seconds from a request's arrival at the edge to the head of its response, estimated from a histogram."""
+
+    p50: float
+    p90: float
+    p99: float
+
+
+class Traffic(Document):
+    """Client requests over some period. Rates are fractions of `requests`, and 0 when there were none."""
+
+    requests: int
+    """Every client request: the sum of the next four."""
+    local_hits: int
+    """Answered from the edge's own cache."""
+    peer_hits: int
+    """Answered from a sibling's cache."""
+    origin_requests: int
+    """Passed to the origin."""
+    errors: int
+    """Answered with an error of EdgeHive's own, or cut short."""
+    origin_prefetches: int
+    """Fetches from the origin that no client had asked for."""
+    peer_prefetches: int
+    """Fetches from a sibling that no client had asked for."""
+    local_hit_rate: float
+    peer_hit_rate: float
+    origin_rate: float
+    """Requests and prefetches that reached the origin. With prefetches, the three rates add up to more than 1."""
+    lru_hit_rate: float | None
+    """What a lone LRU cache of the same size at each edge would have scored, estimated from a sample."""
+    bytes_served: int
+    """Body bytes sent to clients."""
+    bytes_saved: int
+    """Body bytes served from a cache, less those prefetched from the origin. It can be negative."""
+    latency: Latency | None
+
+    @classmethod
+    def of(cls, counts: Counter[str], **more: object) -> Self:
+        local, peer, origin, errors = (counts[f"requests.{source}"] for source in Source)
+        requests = local + peer + origin + errors
+        sampled = counts["shadow.requests"]
+        buckets = [counts[name] for name in _BUCKETS]
+        p50, p90, p99 = (_quantile(buckets, share) for share in (0.5, 0.9, 0.99))
+        return cls(
+            requests=requests,
+            local_hits=local,
+            peer_hits=peer,
+            origin_requests=origin,
+            errors=errors,
+            origin_prefetches=counts["prefetches.origin"],
+            peer_prefetches=counts["prefetches.peer"],
+            local_hit_rate=local / requests if requests else 0.0,
+            peer_hit_rate=peer / requests if requests else 0.0,
+            origin_rate=(origin + counts["prefetches.origin"]) / requests if requests else 0.0,
+            lru_hit_rate=min(counts["shadow.hits"] / sampled, 1.0) if sampled else None,
+            bytes_served=sum(counts[f"bytes.{source}"] for source in Source),
+            bytes_saved=counts["bytes.local"] + counts["bytes.peer"] - counts["prefetch_bytes.origin"],
+            latency=Latency(p50=p50, p90=p90, p99=p99) if any(buckets) else None,
+            **more,
+        )
+
+
+class Period(Traffic):
+    """The traffic of the `seconds` that ended at `time`."""
+
+    time: float
+    """Unix time."""
+    seconds: float
+    requests_per_second: float
+
+    @classmethod
+    def between(cls, start: float, before: Counter[str], end: float, after: Counter[str]) -> "Period":
+        counts, seconds = after - before, max(end - start, 0.0)
+        requests = sum(counts[f"requests.{source}"] for source in Source)
+        return cls.of(counts, time=end, seconds=seconds, requests_per_second=requests / seconds if seconds else 0.0)
+
+
+class Window:
+    """Past values of some counters, to tell how they grew lately."""
+
+    _SAMPLES = 30
+
+    def __init__(self, seconds: float) -> None:
+        self._step = seconds / self._SAMPLES
+        self._seconds = seconds
+        self._samples: deque[tuple[float, Counter[str]]] = deque(maxlen=self._SAMPLES + 1)
+
+    def sample(self, counts: Mapping[str, int], now: float) -> None:
+        if not self._samples or abs(now - self._samples[-1][0]) >= self._step:
+            self._samples.append((now, Counter({name: counts[name] for name in TRAFFIC & counts.keys()})))
+        while abs(now - self._samples[0][0]) > self._seconds:
+            self._samples.popleft()
+
+    def recent(self, counts: Counter[str], now: float) -> Period:
+        return Period.between(*(self._samples[0] if self._samples else (now, counts)), now, counts)
+
+
+def _quantile(buckets: list[int], share: float) -> float:
+    """Interpolates within a bucket, as Prometheus does. The last bucket has no upper bound, so it gives its lower."""
+    rank, lower = share * sum(buckets), 0.0
+    for count, upper in zip(buckets, LATENCY_BOUNDS, strict=False):
+        if count and rank <= count:
+            return lower + (upper - lower) * rank / count
+        rank, lower = rank - count, upper
+    return lower
