@@ -1,0 +1,153 @@
+"""A pool of connections to one server. It keeps no cookies, follows no redirects and decodes no content."""
+
+import asyncio
+import os
+import socket
+import ssl
+from urllib.parse import quote, urlsplit
+
+from ..settings.web import WebSettings
+from .channel import Body, Sweeper
+from .errors import UpstreamError
+from .link import Hangup, Link, Reply
+from .messages import Inform
+from .syntax import Headers, format_headers
+from .tls import client_context
+
+IDEMPOTENT = frozenset((b"GET", b"HEAD", b"OPTIONS", b"TRACE", b"PUT", b"DELETE"))
+_MAX_IDLE = 1024
+#: A request that cannot be repeated takes only a connection used this recently: no server has closed that yet.
+_SURELY_OPEN = 0.5
+
+
+class Unreachable(UpstreamError):
+    """No connection was made, so nothing of the request has been sent or read."""
+
+
+class Upstream:
+    """`name` stands for the server in messages that clients see, such as "the origin"."""
+
+    def __init__(
+        self,
+        url: str,
+        settings: WebSettings,
+        name: str,
+        *,
+        host: str | None = None,
+        timeout: float | None = None,
+        connect_timeout: float | None = None,
+    ) -> None:
+        parts = urlsplit(url)
+        self.url, self.name = url, name
+        self.timeout = timeout or settings.origin_timeout
+        self.host = (host or parts.netloc.rpartition("@")[2]).encode("idna")
+        self._prefix = quote(parts.path.rstrip("/"), safe="/%:@!$&'()*+,;=").encode()
+        self._tls = client_context(settings.ca_file) if parts.scheme == "https" else None
+        self._address = parts.hostname or "", parts.port or (443 if self._tls else 80)
+        self._connect_timeout = connect_timeout or settings.connect_timeout
+        self._idle: list[Link] = []
+        self._sweeper = Sweeper(self.timeout)
+
+    async def fetch(
+        self,
+        method: bytes,
+        target: bytes,
+        headers: Headers,
+        *,
+        body: Body | None = None,
+        length: int | None = None,
+        host: bytes | None = None,
+        upgrade: bytes | None = None,
+        inform: Inform | None = None,
+    ) -> Reply:
+        """Returns once the response's head has come. Raises UpstreamError, or the HttpError of a bad `body`.
+
+        `headers` are end-to-end ones, without Host. A `body` without a `length` is sent in chunks.
+        """
+        framing = b"" if length is None else b"Content-Length: %d\r\n" % length
+        if body and length is None:
+            framing = b"Transfer-Encoding: chunked\r\n"
+        if upgrade:
+            framing += b"Connection: Upgrade\r\nUpgrade: %s\r\n" % upgrade
+        head = b"%s %s%s HTTP/1.1\r\nHost: %s\r\n%s%s\r\n" % (
+            method,
+            self._prefix,
+            target,
+            host or self.host,
+            format_headers(headers),
+            framing,
+        )
+        repeatable = body is None and method in IDEMPOTENT
+        pooled = self.pooled() if repeatable or (self._idle and self._idle[-1].quiet <= _SURELY_OPEN) else None
+        while True:
+            link = pooled or await self._connect()
+            reply = link.expect(head_only=method == b"HEAD", may_switch=upgrade is not None, inform=inform)
+            link.transport.write(head)
+            if body:
+                link.upload(body, chunked=length is None)
+            try:
+                return await reply
+            except Hangup:
+                if not (pooled and repeatable):  # RFC 9112 9.3.1
+                    raise
+                pooled = None
+            except asyncio.CancelledError:
+                if reply.cancelled():
+                    link.abandon()
+                elif not reply.exception():
+                    reply.result().body.close()
+                raise
+
+    def pooled(self) -> Link | None:
+        """An open connection that nobody is using."""
+        while self._idle:
+            link = self._idle.pop()
+            if not link.transport.is_closing():
+                return link
+        return None
+
+    def release(self, link: Link) -> None:
+        if len(self._idle) < _MAX_IDLE:
+            self._idle.append(link)
+        else:
+            link.abandon()
+
+    def forget(self, link: Link) -> None:
+        self._sweeper.channels.discard(link)
+        if link in self._idle:
+            self._idle.remove(link)
+
+    def close(self, why: str = "is no longer used") -> None:
+        """Fails every exchange under way, and empties the pool. A later `fetch` connects anew."""
+        self._idle.clear()
+        for link in list(self._sweeper.channels):
+            assert isinstance(link, Link)
+            link.fail(UpstreamError(502, f"{self.name} {why}"))
+
+    def _new_link(self) -> Link:
+        return Link(self)
+
+    async def _connect(self) -> Link:
+        try:
+            async with asyncio.timeout(self._connect_timeout):
+                _, link = await asyncio.get_running_loop().create_connection(
+                    self._new_link, *self._address, ssl=self._tls
+                )
+        except TimeoutError:
+            raise Unreachable(504, f"cannot reach {self.name}: no connection in {self._connect_timeout:g} s") from None
+        except OSError as error:
+            raise Unreachable(502, f"cannot reach {self.name}: {_cause(error)}") from None
+        if link.transport.is_closing():
+            raise Unreachable(502, f"cannot reach {self.name}: it closed the connection at once")
+        self._sweeper.add(link)
+        return link
+
+
+def _cause(error: OSError) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its certificate is not trusted ({error.verify_message})"
+    if isinstance(error, ssl.SSLError):
+        return "the TLS handshake failed"
+    if isinstance(error, socket.gaierror):
+        return "its name does not resolve"
+    return os.strerror(error.errno).lower() if error.errno else "the connection failed"

@@ -1,0 +1,53 @@
+"""Requests and responses, as handlers see them."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import dataclass, field
+from email.utils import formatdate
+
+from .channel import Body
+from .envelope import Envelope
+from .syntax import Headers
+
+#: Takes the status and headers of a 1xx response.
+Inform = Callable[[int, Headers], None]
+
+
+@dataclass(slots=True)
+class Request:
+    method: bytes
+    #: Path and query, exactly as sent.
+    target: bytes
+    envelope: Envelope
+    #: Sends a 1xx response ahead of the final one.
+    inform: Inform
+    body: Body | None = None
+
+
+@dataclass(slots=True)
+class Response:
+    status: int
+    #: Without Content-Length, Transfer-Encoding or Connection: the server frames the message.
+    headers: Headers = field(default_factory=list)
+    #: Not sent for HEAD, 204 or 304. If a stream raises, the client sees a cut body. Its `aclose` is always called.
+    body: bytes | AsyncIterator[bytes] = b""
+    #: The length of a streamed body, if it is known.
+    length: int | None = None
+    reason: bytes = b""
+    #: Called exactly once, even if the client has gone: with the body bytes sent, and whether the stream failed.
+    on_end: Callable[[int, bool], None] | None = None
+    #: For status 101: carries the client's bytes onward, while `body` carries the other direction.
+    tunnel: Callable[[Body], Awaitable[None]] | None = None
+
+
+Handler = Callable[[Request], Awaitable[Response]]
+
+
+def plain_response(status: int, message: str) -> Response:
+    """An answer of EdgeHive's own: one line of text that no cache may keep."""
+    headers = [
+        (b"Date", formatdate(usegmt=True).encode()),
+        (b"Content-Type", b"text/plain; charset=utf-8"),
+        (b"X-Content-Type-Options", b"nosniff"),
+        (b"Cache-Control", b"no-store"),
+    ]
+    return Response(status, headers, f"edgehive: {message}\n".encode())

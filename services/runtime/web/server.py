@@ -1,0 +1,109 @@
+"""A content port: its connections, its limits and its graceful stop."""
+
+import asyncio
+import socket
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from contextlib import asynccontextmanager
+from typing import Any
+
+from edgehive.metrics import Meter, Source
+
+from ..settings import Settings
+from .access_log import AccessLog
+from .channel import Sweeper
+from .connection import Connection
+from .envelope import EnvelopeReader
+from .errors import HttpError
+from .messages import Handler, Request, Response, plain_response
+
+#: Offered each simple request before the handler, and without a task. If it returns True it owes the
+#: connection a `finish` after writing a response, or a `respond`.
+Shortcut = Callable[[Request, Connection], bool]
+
+
+class Server:
+    """Counts the requests that it refuses as errors. Handlers count those that they answer."""
+
+    def __init__(
+        self,
+        handler: Handler,
+        settings: Settings,
+        name: str,
+        meter: Meter,
+        *,
+        shortcut: Shortcut = lambda request, connection: False,
+        tls: ssl.SSLContext | None = None,
+        access_log: AccessLog | None = None,
+    ) -> None:
+        self.shortcut = shortcut
+        self.access_log = access_log
+        self.limits = settings.web
+        self.secure = tls is not None
+        self.envelopes = EnvelopeReader(settings, name, secure=self.secure)
+        #: A head no longer than this breaks no limit.
+        self.safe_size = min(self.limits.max_url, self.limits.max_headers) - 4
+        self.draining = False
+        self._handler = handler
+        self._meter = meter
+        self._tls = tls
+        self._sweeper = Sweeper(min(self.limits.header_timeout, self.limits.idle_timeout))
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    @asynccontextmanager
+    async def serving(self, listener: socket.socket) -> AsyncIterator[None]:
+        """Serves until the block ends, then lets requests under way finish."""
+        acceptor = await asyncio.get_running_loop().create_server(
+            lambda: Connection(self),
+            sock=listener,
+            backlog=4096,
+            ssl=self._tls,
+            ssl_handshake_timeout=self.limits.header_timeout if self._tls else None,
+        )
+        try:
+            yield
+        finally:
+            acceptor.close()
+            await self._drain()
+
+    async def _drain(self) -> None:
+        self.draining = True
+        loop, connections = asyncio.get_running_loop(), self._sweeper.channels
+        deadline = loop.time() + self.limits.drain_timeout
+        while (connections or self._tasks) and loop.time() < deadline:
+            await asyncio.sleep(0.02)  # First, so that requests already in a socket are read.
+            for connection in list(connections):
+                assert isinstance(connection, Connection)
+                connection.close_if_idle()
+        for connection in list(connections):
+            connection.transport.abort()
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        if self.access_log:
+            self.access_log.flush()
+
+    def admit(self, connection: Connection) -> bool:
+        self._sweeper.add(connection)
+        return len(self._sweeper.channels) <= self.limits.max_connections
+
+    def release(self, connection: Connection) -> None:
+        self._sweeper.channels.discard(connection)
+
+    def handle(self, request: Request) -> Awaitable[Response]:
+        if request.target == b"*":
+            return self._options()
+        return self._handler(request)
+
+    async def _options(self) -> Response:
+        """`OPTIONS *` asks about this server, not a resource (RFC 9110 9.3.7). Gateways use it as a ping."""
+        return Response(200)
+
+    def refusal(self, error: HttpError) -> Response:
+        self._meter.served(Source.ERROR, 0, 0)
+        return plain_response(error.status, str(error))
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
