@@ -1,0 +1,159 @@
+"""Turns a text file's cells into requests, and accounts for every line that does not become one."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from itertools import compress, count
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import EdgeHiveError
+from .columns import Role, TimeFormat
+from .formats.base import Cells, TextFormat
+from .numbers import BLANKS, parse_bytes, parse_each, parse_number, plain_numbers
+from .requests import Names, Requests
+from .times import TimeColumn, is_time_of_day
+from .trace import Floats, Ints
+
+Mask = NDArray[np.bool_]
+
+MAX_SIZE = 1 << 44
+
+_REQUEST_LINE = re.compile(r"([A-Z]+) (.+) HTTP/[\d.]+")
+_UNCACHED_METHOD = re.compile(
+    r"POST|PUT|DELETE|PATCH|OPTIONS|CONNECT|TRACE|PURGE|BAN|PRI|PROP\w+|MKCOL|COPY|MOVE|(UN)?LOCK|REPORT|NONE|ICP_QUERY"
+)
+# Of the errors, a cache may keep 404 and 410 unasked (RFC 9110 section 15.1).
+_UNCACHED_STATUS = re.compile(r"(?!404|410)[145]\d\d")
+
+
+class _NameColumn:
+    def __init__(self) -> None:
+        self._numbers: defaultdict[str, int] = defaultdict(count().__next__)
+        self._batches: list[Ints] = []
+
+    def add(self, cells: Sequence[str]) -> None:
+        self._batches.append(np.fromiter(map(self._numbers.__getitem__, cells), np.int64, len(cells)))
+
+    def finish(self) -> Names:
+        return Names(np.concatenate(self._batches), list(self._numbers))
+
+
+class Gatherer:
+    def __init__(self, reader: TextFormat, time_format: TimeFormat | None) -> None:
+        self._title, self._layout = reader.title, reader.layout
+        self._roles = roles = reader.layout.roles
+        self._times = TimeColumn(self._layout.names[roles.get(Role.TIME, 0)], time_format)
+        named = [roles[role] for role in (Role.KEY, Role.USER, Role.EDGE) if role in roles]
+        self._names = {index: _NameColumn() for index in (*named, *self._layout.features)}
+        self._sizes: list[Floats] = []
+        self._ratings: list[Floats] = []
+        self._lines: Counter[str] = Counter()
+        self._first_skipped: tuple[int, str] | None = None
+
+    def add(self, cells: Cells) -> None:
+        self._skip(cells, cells.unreadable, "is not in the file's format")
+        if not cells.places:
+            return
+        columns = list(cells.columns)
+        column = {role: columns[index] for role, index in self._roles.items()}
+        if any(map(_REQUEST_LINE.fullmatch, column[Role.KEY][:20])):
+            column[Role.METHOD], columns[self._roles[Role.KEY]] = _split_request_lines(column[Role.KEY])
+        keep = np.ones(len(cells.places), dtype=np.bool_)
+
+        def require(good: Mask, complaint: str) -> None:
+            self._skip(cells, [cells.places[row] for row in np.flatnonzero(keep & ~good)], complaint)
+            keep[~good] = False
+
+        if Role.TIME in column:
+            times = self._times.parse(self._with_dates(column[Role.TIME], columns))
+            require(~np.isnan(times).all(axis=1), "has no readable time")
+        require(~_where(column[Role.KEY], lambda text: text in ("", "-")), "names no object")
+        if Role.EDGE in column:
+            require(~_where(column[Role.EDGE], lambda text: not text), "names no edge")
+        if Role.SIZE in column:
+            sizes = plain_numbers(column[Role.SIZE])
+            sizes = parse_each(column[Role.SIZE], parse_bytes) if sizes is None else sizes
+            require((sizes >= 0) & (sizes <= MAX_SIZE) & (sizes == np.floor(sizes)), "has no readable size in bytes")
+        if Role.RATING in column:
+            ratings = parse_each(column[Role.RATING], parse_number)
+            require(~np.isnan(ratings) | _where(column[Role.RATING], BLANKS.__contains__), "has no readable rating")
+        for role, pattern in ((Role.METHOD, _UNCACHED_METHOD), (Role.STATUS, _UNCACHED_STATUS)):
+            if role in column:
+                uncached = keep & _where(column[role], lambda text, p=pattern: p.fullmatch(text.upper()))  # type: ignore[misc]
+                self._lines["uncached"] += int(uncached.sum())
+                keep &= ~uncached
+
+        self._lines["kept"] += int(keep.sum())
+        for index, names in self._names.items():
+            names.add(columns[index] if keep.all() else list(compress(columns[index], keep.tolist())))
+        if Role.TIME in column:
+            self._times.keep(times[keep])
+        if Role.SIZE in column:
+            self._sizes.append(sizes[keep])
+        if Role.RATING in column:
+            self._ratings.append(ratings[keep])
+
+    def finish(self) -> Requests | None:
+        """None if the file holds no requests. Refuses a file with more unreadable lines than readable ones."""
+        kept, uncached, skipped = (self._lines[kind] for kind in ("kept", "uncached", "skipped"))
+        first = self._first_skipped[1] if self._first_skipped else ""
+        if skipped > kept + uncached:
+            raise EdgeHiveError(
+                f"{skipped:,} of {self._lines.total():,} lines cannot be read as {self._title} ({self._layout}); "
+                f"if the columns are wrong, choose with --column ROLE=NAME. The first, {first}"
+            )
+        if uncached and not kept:
+            raise EdgeHiveError("every request is an error or has a method other than GET and HEAD")
+        if not kept:
+            return None
+        time = self._times.seconds() if Role.TIME in self._roles else None
+        notes = [f"read as {self._title}: {self._layout}."]
+        if skipped:
+            notes.append(f"skipped {skipped:,} unreadable line{'s' * (skipped > 1)}. The first, {first}")
+        if uncached:
+            notes.append(f"left out {uncached:,} that no cache would keep (errors, and methods but GET and HEAD).")
+        if time is None:
+            notes.append("there is no time column, so the file's order is kept. Name one with --column time=NAME.")
+        elif self._times.assumption:
+            notes.append(self._times.assumption)
+        names = {index: column.finish() for index, column in self._names.items()}
+        return Requests(
+            key=names[self._roles[Role.KEY]],
+            time=time,
+            user=names.get(self._roles.get(Role.USER, -1)),
+            edge=names.get(self._roles.get(Role.EDGE, -1)),
+            size=np.concatenate(self._sizes).astype(np.int64) if self._sizes else None,
+            rating=np.concatenate(self._ratings) if self._ratings else None,
+            features={self._layout.names[index].strip(): names[index] for index in self._layout.features},
+            sizes_are_transfers=Role.STATUS in self._roles,
+            notes=notes,
+        )
+
+    def _with_dates(self, times: Sequence[str], columns: Sequence[Sequence[str]]) -> Sequence[str]:
+        if self._layout.date is None or not any(map(is_time_of_day, times[:20])):
+            return times
+        return [f"{date.strip()} {time.strip()}" for date, time in zip(columns[self._layout.date], times, strict=True)]
+
+    def _skip(self, cells: Cells, places: Sequence[int], complaint: str) -> None:
+        if not places:
+            return
+        self._lines["skipped"] += len(places)
+        number, text = cells.lines.first + places[0], cells.lines.text[places[0]]
+        if self._first_skipped is None or number < self._first_skipped[0]:
+            self._first_skipped = (number, f"line {number}, {complaint}: {text[:120]!r}")
+
+
+def _where(cells: Sequence[str], test: Callable[[str], object]) -> Mask:
+    """Tests each distinct cell once, without the space around it."""
+    found = {text for text in set(cells) if test(text.strip())}
+    return (
+        np.fromiter(map(found.__contains__, cells), np.bool_, len(cells)) if found else np.zeros(len(cells), np.bool_)
+    )
+
+
+def _split_request_lines(cells: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The methods and targets in cells such as `GET /a HTTP/1.1`."""
+    matches = [_REQUEST_LINE.fullmatch(cell.strip()) for cell in cells]
+    return [match[1] if match else "" for match in matches], [match[2] if match else "" for match in matches]

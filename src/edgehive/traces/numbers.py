@@ -1,0 +1,53 @@
+"""Numbers as programs and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .trace import Floats
+
+#: What logs and exports write where they have no value.
+BLANKS = frozenset({"", "-", "null", "NULL", "None", "NA", "N/A", "n/a", "nan", "NaN", "\\N", "#N/A"})
+
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([,.' \u00a0\u202f\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.ASCII)
+
+
+def parse_number(text: str) -> float:
+    """NaN unless the text is a number. A lone comma or point is a decimal mark."""
+    text = text.strip()
+    if (match := _GROUPED.fullmatch(text)) and (match[3] or match[2] not in ",." or text.count(match[2]) > 1):
+        return float(f"{match[1].replace(match[2], '')}.{match[3] or 0}")
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def parse_bytes(text: str) -> float:
+    """0 for a blank, and NaN for anything else but a size. Bytes are whole, so `1,234` and `1.234` are thousands."""
+    text = text.strip()
+    if text in BLANKS:
+        return 0.0
+    if (match := _GROUPED.fullmatch(text)) and not match[3]:
+        return float(text.replace(match[2], ""))
+    return parse_number(text)
+
+
+def parse_each(cells: Sequence[str], parse: Callable[[str], float]) -> Floats:
+    """Parses each distinct text once."""
+    known = {text: parse(text) for text in set(cells)}
+    return np.fromiter(map(known.__getitem__, cells), np.float64, len(cells))
+
+
+def plain_numbers(cells: Sequence[str], marks: bytes = b"") -> Floats | None:
+    """The fast path: the numbers, if the cells hold nothing but digits and the given marks."""
+    if "".join(cells).encode(errors="replace").translate(None, b"0123456789" + marks):
+        return None
+    try:
+        numbers = np.fromiter(map(float, cells), np.float64, len(cells))
+    except ValueError:
+        return None
+    return numbers if np.isfinite(numbers).all() else None
