@@ -1,11 +1,50 @@
+from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
-from typing import ClassVar as _ClassVar, Optional as _Optional
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class PurgeLog(_message.Message):
-    __slots__ = ("sequence",)
+    __slots__ = ("sequence", "epoch", "floor", "steps", "hashes", "scopes")
     SEQUENCE_FIELD_NUMBER: _ClassVar[int]
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    FLOOR_FIELD_NUMBER: _ClassVar[int]
+    STEPS_FIELD_NUMBER: _ClassVar[int]
+    HASHES_FIELD_NUMBER: _ClassVar[int]
+    SCOPES_FIELD_NUMBER: _ClassVar[int]
     sequence: int
-    def __init__(self, sequence: _Optional[int] = ...) -> None: ...
+    epoch: int
+    floor: int
+    steps: _containers.RepeatedScalarFieldContainer[int]
+    hashes: _containers.RepeatedScalarFieldContainer[int]
+    scopes: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, sequence: _Optional[int] = ..., epoch: _Optional[int] = ..., floor: _Optional[int] = ..., steps: _Optional[_Iterable[int]] = ..., hashes: _Optional[_Iterable[int]] = ..., scopes: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class PurgeCursor(_message.Message):
+    __slots__ = ("epoch", "sequence")
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    SEQUENCE_FIELD_NUMBER: _ClassVar[int]
+    epoch: int
+    sequence: int
+    def __init__(self, epoch: _Optional[int] = ..., sequence: _Optional[int] = ...) -> None: ...
+
+class PurgeState(_message.Message):
+    __slots__ = ("version", "origins", "own", "cursors")
+    class CursorsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: PurgeCursor
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[PurgeCursor, _Mapping]] = ...) -> None: ...
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    ORIGINS_FIELD_NUMBER: _ClassVar[int]
+    OWN_FIELD_NUMBER: _ClassVar[int]
+    CURSORS_FIELD_NUMBER: _ClassVar[int]
+    version: int
+    origins: int
+    own: PurgeLog
+    cursors: _containers.MessageMap[str, PurgeCursor]
+    def __init__(self, version: _Optional[int] = ..., origins: _Optional[int] = ..., own: _Optional[_Union[PurgeLog, _Mapping]] = ..., cursors: _Optional[_Mapping[str, PurgeCursor]] = ...) -> None: ...

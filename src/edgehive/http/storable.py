@@ -1,0 +1,68 @@
+"""Whether a shared cache may store a response (RFC 9111, section 3)."""
+
+from enum import StrEnum
+from http import HTTPStatus
+
+from .directives import response_directives
+from .fields import Fields
+from .freshness import HEURISTIC_STATUSES, Freshness, explicit_lifetime, freshness, heuristic_lifetime
+from .rules import Rule
+from .vary import vary_names
+
+_UNDERSTOOD = frozenset(map(int, HTTPStatus))
+#: These answer something that one request said, not its URL.
+_NEVER = frozenset({206, 304, 407, 412, 416, 417})
+
+
+class Refusal(StrEnum):
+    """Why a response was not stored."""
+
+    STATUS = "status"
+    NO_STORE = "no-store"
+    PRIVATE = "private"
+    AUTHORIZATION = "authorization"
+    SET_COOKIE = "set-cookie"
+    #: The request had a cookie, and the response did not say that it may be shared.
+    COOKIE = "cookie"
+    VARY = "vary"
+    #: It is stale already and cannot be validated.
+    NO_FRESHNESS = "no-freshness"
+    #: A range of a body that has no strong validator, so that no other range could safely join it.
+    PARTIAL = "partial"
+    TOO_LARGE = "too-large"
+    PURGED = "purged"
+    POLICY = "policy"
+    PLACEMENT = "placement"
+    DISK = "disk"
+
+
+def assess(request: Fields, status: int, fields: Fields, rule: Rule, born: float, now: float) -> Freshness | Refusal:
+    """Judges the response to a GET. `born` is when its age was zero."""
+    directives = response_directives(fields)
+    if status < 200 or status in _NEVER or (directives.must_understand and status not in _UNDERSTOOD):
+        return Refusal.STATUS
+    if directives.no_store and not directives.must_understand:  # Section 5.2.2.3.
+        return Refusal.NO_STORE
+    if directives.private:
+        return Refusal.PRIVATE
+    if b"authorization" in request and not directives.despite_authorization:
+        return Refusal.AUTHORIZATION
+    if b"set-cookie" in fields:
+        return Refusal.SET_COOKIE
+    vary = vary_names(fields)
+    if b"*" in vary:
+        return Refusal.VARY
+    ruled = status in HEURISTIC_STATUSES and status < 400
+    lifetime = explicit_lifetime(fields, directives, now)
+    if ruled and rule.ttl is not None:
+        born, lifetime = now, rule.ttl
+    if lifetime is None:
+        if status not in HEURISTIC_STATUSES and not directives.public:
+            return Refusal.STATUS
+        if b"cookie" in request and not directives.public and b"cookie" not in vary:
+            return Refusal.COOKIE
+        lifetime = rule.default_ttl if ruled and rule.default_ttl is not None else heuristic_lifetime(fields, now)
+    result = freshness(directives, born, lifetime)
+    if result.useful_until(0.0) <= now and b"etag" not in fields and b"last-modified" not in fields:
+        return Refusal.NO_FRESHNESS
+    return result

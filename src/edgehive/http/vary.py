@@ -1,0 +1,39 @@
+"""Which stored response a request selects (RFC 9111, section 4.1)."""
+
+import re
+from functools import lru_cache
+
+from .fields import Fields, members
+
+_FULL_WEIGHT = re.compile(rb";q=1(\.0{0,3})?\Z")
+
+
+def vary_names(fields: Fields) -> tuple[bytes, ...]:
+    """The request fields that a response depends on, sorted and in lower case."""
+    return _names(fields[b"vary"]) if b"vary" in fields else ()
+
+
+def selector(names: tuple[bytes, ...], request: Fields) -> bytes:
+    """Equal for two requests exactly if they match in the named fields. An absent field is not an empty one."""
+    return b"\n".join([name + b":" + normalise(name, request[name]) if name in request else name for name in names])
+
+
+def normalise(name: bytes, value: bytes) -> bytes:
+    """One spelling for values that mean the same."""
+    if name in (b"accept-encoding", b"accept-language"):
+        return _preferences(value)
+    if name in (b"cookie", b"authorization", b"user-agent", b"referer"):
+        return value  # Not lists: a comma in them is data.
+    return b",".join(members(value))
+
+
+@lru_cache(maxsize=128)
+def _names(value: bytes) -> tuple[bytes, ...]:
+    return tuple(sorted(set(members(value.lower()))))
+
+
+@lru_cache(maxsize=128)
+def _preferences(value: bytes) -> bytes:
+    """Weights carry the preference, and order does not (RFC 9110, sections 12.4.2 and 12.5.4)."""
+    choices = {_FULL_WEIGHT.sub(b"", member) for member in members(value.lower().translate(None, b" \t"))}
+    return b", ".join(sorted(choices - {b""}))
