@@ -1,14 +1,22 @@
 """How the fleet trains."""
 
-from pydantic import Field
+from typing import Annotated
 
-from .types import Duration, Interval, Section
+from pydantic import AfterValidator, Field
+
+from .types import Duration, Interval, Section, from_text
+
+
+def _known_defence(name: str) -> str:
+    from edgehive.federation.defences.registry import DEFENCES  # It imports NumPy, which most commands do without.
+
+    return DEFENCES.check(name)
 
 
 class TrainingSettings(Section):
     """How the fleet trains."""
 
-    defence: str | None = None
+    defence: Annotated[str, AfterValidator(from_text(_known_defence))] | None = None
     """How updates are combined. Default: the policy's own, which is `robust` for most."""
     tolerance: float = Field(default=0.4, ge=0, lt=0.5)
     """The share of sites that the defence assumes may lie."""

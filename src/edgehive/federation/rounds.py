@@ -13,8 +13,6 @@ from .defences.base import Array, Defence
 from .suspicion import Standing, oddities
 from .updates import Contribution, Refusal, capped_shares, check, is_pass, pack
 
-#: Refusals that an honest site never earns. It may well be late, or miss that it was not invited.
-_DAMNING = (Refusal.MISSHAPEN, Refusal.NON_FINITE, Refusal.REPEATED)
 #: A round invites no more sites than those whose updates fit in this many bytes.
 MAX_ROUND_BYTES = 256 << 20
 #: The standings of the longest silent sites are forgotten past this many.
@@ -58,6 +56,14 @@ class _Open:
     #: Since when the round has had a quorum and something to combine.
     ripe_at: float | None = None
 
+    @property
+    def contributed(self) -> set[str]:
+        return self.accepted.keys() | self.refused.keys()
+
+    @property
+    def answered(self) -> set[str]:
+        return self.contributed | self.passed
+
 
 class Rounds:
     """Call `open`, `submit` each update, and `close` once `is_due`. Keep `sites` up to date throughout.
@@ -85,15 +91,25 @@ class Rounds:
 
     @property
     def has_updates(self) -> bool:
-        return bool(self._open and (self._open.accepted or self._open.refused))
+        return bool(self._open and self._open.contributed)
 
     @property
     def has_quorum(self) -> bool:
-        return self._open is not None and self._is_quorum(self._expected() - self._silent())
+        return self._open is not None and self._is_quorum(self._open.answered)
+
+    def expected(self) -> set[str]:
+        """The sites that the round waits for: a site that goes offline is not one, and a late joiner is."""
+        current = self._open
+        if current is not None and current.invited is not None:
+            return {site for site in current.invited if site in self.sites} - self.quarantined
+        expected = set(self.sites) - self.quarantined
+        if current is not None and len(expected) > self._room():
+            return set([*current.answered, *(expected - current.answered)][: self._room()])
+        return expected
 
     def liars(self, contributors: int) -> int:
         """How many of this many contributors the defence will withstand. Absent sites are taken to be honest."""
-        feared = int(self.rules.tolerance * max(len(self._expected()), contributors) + 1e-9)
+        feared = int(self.rules.tolerance * max(len(self.expected()), contributors) + 1e-9)
         return min(feared, self.defence.tolerates(contributors))
 
     def open(self, now: float, catalogue: Sequence[int] = ()) -> Round:
@@ -137,6 +153,13 @@ class Rounds:
         self.quarantined.add(site)
         if self._open:
             self._open.accepted.pop(site, None)
+            self._open.passed.discard(site)
+
+    def release(self, site: str) -> None:
+        """Ends a quarantine. The site starts with a clean record."""
+        if site in self.quarantined:
+            self.quarantined.remove(site)
+            self.standings.pop(site, None)
 
     def is_due(self, now: float) -> bool:
         current = self._open
@@ -144,7 +167,7 @@ class Rounds:
             return False
         if current.ripe_at is None:
             current.ripe_at = now
-        complete = self._expected() <= current.accepted.keys() | current.refused.keys()
+        complete = self.expected() <= current.contributed
         return complete or now >= current.ripe_at + self.rules.deadline
 
     def close(self, now: float) -> Outcome:
@@ -170,7 +193,7 @@ class Rounds:
     def _step(self, accepted: Mapping[str, Contribution], updates: Array) -> bool:
         # Where most sites are idle, liars may be the majority of the rest. Such a round heeds no suspect,
         # and goes no further than recent full rounds did.
-        thin = not self._is_quorum(accepted) and self.liars(len(self._expected())) > 0
+        thin = not self._is_quorum(accepted) and self.liars(len(self.expected())) > 0
         heeded = np.array([not (thin and self.standings[site].suspect) for site in accepted])
         if not heeded.any():
             return False
@@ -196,30 +219,13 @@ class Rounds:
             self._sent.pop(silent, None)
 
     def _room(self) -> int:
-        return min(self.rules.cohort, max(MAX_ROUND_BYTES // self.weights.nbytes, 3))
+        return min(self.rules.cohort, max(MAX_ROUND_BYTES // max(self.weights.nbytes, 1), 3))
 
     def _has_place(self, current: _Open, site: str) -> bool:
         if current.invited is not None:
             return site in current.invited
-        answered = current.passed | current.accepted.keys() | current.refused.keys()
-        return site in answered or len(answered) < self._room()
-
-    def _expected(self) -> set[str]:
-        """The sites that the round waits for: a site that goes offline is not one, and a late joiner is."""
-        current = self._open
-        if current is not None and current.invited is not None:
-            return {site for site in current.invited if site in self.sites} - self.quarantined
-        expected = set(self.sites) - self.quarantined
-        if current is not None and len(expected) > self._room():
-            answered = expected & (current.passed | current.accepted.keys() | current.refused.keys())
-            return set([*answered, *sorted(expected - answered)][: self._room()])
-        return expected
-
-    def _silent(self) -> set[str]:
-        current = self._open
-        assert current is not None
-        return self._expected() - current.passed - current.accepted.keys() - current.refused.keys()
+        return site in current.answered or len(current.answered) < self._room()
 
     def _is_quorum(self, sites: Collection[str]) -> bool:
-        expected = len(self._expected())
+        expected = len(self.expected())
         return len(sites) >= min(int(self.rules.quorum * expected) + 1, max(expected, 1))

@@ -36,9 +36,12 @@ class Fault(StrEnum):
     CORRUPT = "corrupt"
 
 
+def misbehaviours() -> list[str]:
+    return [*ATTACKS.names(), *map(str, Fault)]
+
+
 def check_misbehaviour(name: str) -> str:
     """Returns the name of an attack or a fault, and refuses any other."""
-    known = [*ATTACKS.names(), *Fault]
-    if name not in known:
+    if name not in (known := misbehaviours()):
         raise EdgeHiveError(f"unknown attack {name!r}: choose from {', '.join(known)}")
     return name
