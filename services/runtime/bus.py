@@ -47,6 +47,8 @@ class Bus:
             raise missing("bus.url")
         self.connected = False
         self.gate: Gate = lambda send: send()
+        #: Shown each message on the network thread, even while the event loop is blocked.
+        self.overhear: Callable[[Message], None] = lambda message: None
         self._url = urlsplit(settings.url)
         self._role, self._name, self._meter = role, name, meter
         self._loop = asyncio.get_running_loop()
@@ -205,6 +207,7 @@ class Bus:
         except (MalformedError, DecodeError) as error:
             self._soon(self._malformed, topic, sender, error)
             return
+        self.overhear(message)
         with self._unread_lock:
             if self._unread + len(body) > BACKLOG:
                 self._soon(self._meter.count, "bus_dropped.backlog")

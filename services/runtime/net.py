@@ -46,6 +46,15 @@ def _is_free(port: int) -> bool:
     return True
 
 
+def accepts(port: int) -> bool:
+    """Whether something listens on this loopback port."""
+    try:
+        socket.create_connection((LOOPBACK, port), timeout=1).close()
+    except OSError:
+        return False
+    return True
+
+
 def url_allowed(url: str, patterns: Iterable[str]) -> bool:
     """Whether an announced `http(s)://HOST:PORT` names a host that the operator configured."""
     if not re.fullmatch(r"https?://([a-z0-9.-]+|\[[0-9a-f:]+\]):[0-9]{1,5}", url):

@@ -18,6 +18,8 @@ from .admin import health_routes, serve_api
 from .bus import Bus
 from .logs import configure_logging
 from .net import listen
+from .prometheus import meter_routes
+from .reports import ReportFile
 from .settings import Settings
 from .settings.root import missing
 
@@ -49,6 +51,8 @@ class Service:
         )
         self.admin = FastAPI(title=f"EdgeHive {role}", docs_url=None, redoc_url=None)
         self.admin.include_router(self.health)
+        self.admin.include_router(meter_routes(self.meter, self._refresh))
+        self._reports = ReportFile(settings.state_dir / "reports", f"{role}-{self.name}")
         self._tasks: set[asyncio.Task[object]] = set()
         self._failure: BaseException | None = None
 
@@ -86,23 +90,27 @@ class Service:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         self._refresh()
-        self.bus.publish(METRICS[self.role], self.meter.report())
+        self._publish_report()
+        self._reports.close()
         await self.bus.stop()
 
     def _refresh(self) -> object:
         """Updates the meter, and returns what in it is news. Bus traffic is not: a report makes some."""
         for callback in self.before_report:
             callback()
-        counters = {name: count for name, count in self.meter.counters.items() if "_bytes." not in name}
+        counters = {name: count for name, count in self.meter.counters.items() if not name.startswith("bus_")}
         return counters, dict(self.meter.gauges), dict(self.meter.labels)
+
+    def _publish_report(self) -> None:
+        self.bus.publish(METRICS[self.role], self._reports.keep(self.meter.report()))
 
     async def _report(self) -> None:
         reported, quiet = None, 0.0
         while True:
             state = self._refresh()
             quiet += REPORT_INTERVAL
-            due = state != reported or quiet >= HEARTBEAT
-            if due and self.bus.connected and self.bus.publish(METRICS[self.role], self.meter.report()):
+            if state != reported or quiet >= HEARTBEAT:
+                self._publish_report()
                 reported, quiet = state, 0.0
             await asyncio.sleep(REPORT_INTERVAL)
 

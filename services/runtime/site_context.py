@@ -9,6 +9,8 @@ from urllib.parse import urlsplit
 from edgehive.context import SiteContext
 from edgehive.errors import EdgeHiveError
 from edgehive.hashing import KeyedHash
+from edgehive.policies.base import Policy
+from edgehive.policies.registry import BOUNDS, POLICIES
 
 from .files import read_text
 from .settings import Settings
@@ -23,12 +25,22 @@ def fleet_key(settings: Settings) -> str:
     return settings.fleet_key
 
 
+def live_policy(settings: Settings) -> type[Policy]:
+    if settings.policy in BOUNDS:
+        raise EdgeHiveError(f"the policy {settings.policy} knows the future, so it runs only in `edgehive simulate`")
+    return POLICIES.load(settings.policy)
+
+
 def user_hash(settings: Settings, site: str) -> KeyedHash:
     """It differs between sites, so two sites' logs cannot be joined on it without the fleet key."""
     return KeyedHash(fleet_key(settings), f"users of {site}")
 
 
 def catalogue_paths(settings: Settings) -> list[str]:
+    if settings.policy == "planned" and "problem" in settings.options:
+        from edgehive.planning.problem_file import read_problem
+
+        return list(read_problem(Path(str(settings.options["problem"]))).files)
     if settings.catalogue is None:
         return []
     paths = []

@@ -17,12 +17,24 @@ class Siblings(Protocol):
     def holders(self, key: int) -> Collection[str]:
         """The siblings that, when last heard from, held this object."""
 
+    def held(self, keys: Collection[int]) -> set[int]:
+        """Those of the keys that some sibling holds."""
+
+    def __len__(self) -> int:
+        """How many siblings are followed."""
+
 
 class Alone:
     """The siblings of a site that has none."""
 
     def holders(self, key: int) -> Collection[str]:
         return ()
+
+    def held(self, keys: Collection[int]) -> set[int]:
+        return set()
+
+    def __len__(self) -> int:
+        return 0
 
 
 class ModelRefusal(StrEnum):

@@ -7,7 +7,7 @@ POLICIES = Registry[type[Policy]](
     "policy",
     "edgehive.policies",
     {
-        "forecast": "edgehive.policies.forecast:Forecast",
+        "forecast": "edgehive.policies.forecast.policy:Forecast",
         "rococache": "edgehive.policies.rococache:RoCoCache",
         "fpcc": "edgehive.policies.fpcc:Fpcc",
         "rating": "edgehive.policies.rating:Rating",

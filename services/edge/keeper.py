@@ -1,0 +1,177 @@
+"""Runs a site's policy beside the event loop, so that hits never wait for it."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import TypeVar
+
+from edgehive.metrics import Meter
+from edgehive.shadow import ShadowLru
+from edgehive.site import Site, Tick
+
+from .ports import Sibling
+from .siblings import Neighbourhood
+from .users import Users
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+#: The shortest and the longest pause between two looks at the policy, in seconds.
+BUSY_PAUSE, IDLE_PAUSE = 0.025, 1.0
+#: Requests and messages that may wait for the policy. Past that they are counted and dropped.
+BACKLOG = 200_000
+#: A miss waits this long for a tick to end, and then is served without being stored.
+ADMISSION_WAIT = 1.0
+
+
+class SiteKeeper:
+    """Implements `ports.Keeper`.
+
+    Whoever holds the lock owns the site. Quick calls run on the event loop; ticks and model checks run on
+    a thread, and what arrives meanwhile waits in queues that are emptied before the next admission.
+    """
+
+    def __init__(self, site: Site, users: Users, neighbourhood: Neighbourhood, meter: Meter) -> None:
+        self.site = site
+        self.evict: Callable[[Sequence[int]], None] = lambda keys: None
+        self.on_change: Callable[[], None] = lambda: None
+        self._users = users
+        self._neighbourhood = neighbourhood
+        self._meter = meter
+        self._shadow = ShadowLru(site.policy.capacity)
+        self._shadow_requests = self._shadow_misses = 0
+        self._last_tick = 0.0
+        self._lock = asyncio.Lock()
+        self._thread = ThreadPoolExecutor(1, "policy")
+        self._requests: list[tuple[int, int, bytes, bytes | None]] = []
+        self._deferred: deque[Callable[[], object]] = deque()
+        self._woken = asyncio.Event()
+
+    def observe(self, key: int, size: int, user: bytes, features: bytes | None = None) -> None:
+        if not self._requests:
+            self._woken.set()
+        elif len(self._requests) >= BACKLOG:
+            self._meter.count("policy_dropped")
+            return
+        self._requests.append((key, size, user, features))
+
+    async def admit(self, key: int, size: int) -> bool:
+        if self._lock.locked():
+            try:
+                await asyncio.wait_for(self._lock.acquire(), ADMISSION_WAIT)
+            except TimeoutError:
+                self.forget(key)
+                return False
+        else:
+            await self._lock.acquire()
+        try:
+            return self._offer(self.site.admit, key, size)
+        finally:
+            self._lock.release()
+
+    async def restore(self, key: int, size: int) -> bool:
+        async with self._lock:
+            return self._offer(self.site.restore, key, size)
+
+    def forget(self, key: int) -> None:
+        # Never dropped: there is at most one of these for each resident or waiting admission.
+        self._deferred.append(partial(self.site.remove, key))
+        if not self._lock.locked():
+            self._catch_up()
+        self.on_change()
+
+    def holders(self, key: int) -> Sequence[Sibling]:
+        holders = self.site.holders(key)
+        return self._neighbourhood.choose(key, holders) if holders else ()
+
+    def distrust(self, sibling: str) -> None:
+        self._neighbourhood.distrust(sibling)
+
+    def soon(self, action: Callable[[], object]) -> None:
+        """Runs a quick action on the site: now, or as soon as the current tick ends."""
+        if len(self._deferred) >= BACKLOG:
+            self._meter.count("policy_dropped")
+            return
+        self._deferred.append(action)
+        if not self._lock.locked():
+            self._catch_up()
+
+    def wake(self) -> None:
+        """Something other than a request may have made a tick due."""
+        self._woken.set()
+
+    async def apart(self, action: Callable[[], T]) -> T:
+        """Runs a slow action on the site, off the event loop."""
+        async with self._lock:
+            self._catch_up()
+            try:
+                return await asyncio.get_running_loop().run_in_executor(self._thread, action)
+            finally:
+                self._catch_up()
+
+    async def run(self, on_tick: Callable[[Tick], None]) -> None:
+        while True:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._woken.wait(), IDLE_PAUSE)
+            self._woken.clear()
+            # `apart` returns without yielding once it unlocks, so the victims go before any other admission.
+            if tick := await self.apart(self._step):
+                self.evict(tick.evict)
+                self.on_change()
+                on_tick(tick)
+            await asyncio.sleep(BUSY_PAUSE)
+
+    def measure(self) -> None:
+        policy, meter = self.site.policy, self._meter
+        meter.gauges |= {"capacity": policy.capacity.amount, "used": policy.used, "objects": len(policy.residents)}
+        meter.counters["shadow.requests"] = self._shadow_requests
+        # A sampled miss stands for several, so the estimate can run ahead; a counter must not go back.
+        meter.counters["shadow.hits"] = max(meter.counters["shadow.hits"], self._shadow_requests - self._shadow_misses)
+
+    def _offer(self, offer: Callable[[int, int, float], Sequence[int] | None], key: int, size: int) -> bool:
+        self._catch_up()
+        self._show_requests()
+        victims = offer(key, size, time.time())
+        if victims:
+            self.evict(victims)
+        self.on_change()
+        return victims is not None
+
+    def _step(self) -> Tick | None:
+        try:
+            self._show_requests()
+            now = time.time()
+            if not self.site.due(now) and 0 <= now - self._last_tick < IDLE_PAUSE:
+                return None
+            self._last_tick = now
+            return self.site.tick(now)
+        except Exception:
+            # A policy may be anyone's plug-in, and serving does not depend on its ticks.
+            log.exception("the policy failed")
+            return None
+
+    def _show_requests(self) -> None:
+        # The event loop may append while this runs on the thread, so take only what is here now.
+        count = len(self._requests)
+        requests = self._requests[:count]
+        del self._requests[:count]
+        now, observe, identify, misses = time.time(), self.site.observe, self._users.identify, self._shadow.misses
+        missed = 0
+        for key, size, user, features in requests:
+            observe(key, size, now, identify(user, features))
+            missed += misses(key, size)
+        self._shadow_requests += count
+        self._shadow_misses += missed
+
+    def _catch_up(self) -> None:
+        while self._deferred:
+            try:
+                self._deferred.popleft()()
+            except ValueError as error:
+                self._meter.count("bus_dropped.malformed")
+                log.debug("dropped a malformed message: %s", error)

@@ -1,0 +1,47 @@
+"""Tells the fleet where this edge is, and when it goes."""
+
+import asyncio
+
+from edgehive.errors import EdgeHiveError
+from edgehive.wire.topics import PRESENCE
+from edgehive.wire.v1.presence_pb2 import Presence
+
+from ..runtime.service import Service
+from ..runtime.settings.types import Address
+
+
+class Announcer:
+    def __init__(self, service: Service) -> None:
+        settings = service.settings
+        self._service = service
+        self._presence = Presence(
+            online=True,
+            instance=service.meter.instance,
+            content_url=self._url(settings.listen),
+            sibling_url=self._url(settings.sibling_listen, tls=settings.cache.sibling_certificate is not None),
+            admin_url=self._url(settings.admin_listen),
+        )
+        service.bus.set_will(PRESENCE, Presence())
+        service.bus.subscribe(PRESENCE, self._heard_of_self, service.name)
+
+    def arrive(self) -> None:
+        self._service.bus.publish(PRESENCE, self._presence)
+
+    async def leave(self) -> None:
+        """Says goodbye, and gives the gateways a moment to hear it before the ports close."""
+        self._presence = Presence(instance=self._presence.instance)
+        if self._service.bus.publish(PRESENCE, self._presence):
+            await self._service.bus.flush()
+            await asyncio.sleep(0.1)
+
+    def _heard_of_self(self, _: str, presence: Presence) -> None:
+        if not presence.online and self._presence.online:
+            self.arrive()  # The will of an earlier connection came after this one's announcement.
+
+    def _url(self, address: Address | None, tls: bool = False) -> str:
+        if address is None:
+            return ""
+        host = self._service.settings.advertise or address.host
+        if host in ("0.0.0.0", "::"):
+            raise EdgeHiveError(f"this edge listens on {address}: set advertise to the address that others should use")
+        return f"{'https' if tls else 'http'}://{Address(host.lower(), address.port)}"

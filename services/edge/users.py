@@ -1,0 +1,36 @@
+"""Turns who asked into a keyed hash, which is all that a site keeps of a user."""
+
+from collections import OrderedDict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+from edgehive.hashing import KeyedHash
+
+from ..runtime.site_context import parse_features
+
+#: How many users' features from request headers are kept, besides those of the operator's table.
+MAX_LEARNED = 100_000
+
+
+class Users:
+    def __init__(self, hashed: KeyedHash, table: Mapping[int, Sequence[float]]) -> None:
+        self.profiles = dict(table)
+        self._learned: OrderedDict[int, None] = OrderedDict()
+        self._hashed = hashed
+        self._recent = lru_cache(maxsize=4096)(hashed)
+
+    def identify(self, user: bytes, features: bytes | None) -> int:
+        number = self._recent(user) if len(user) <= 128 else self._hashed(user)
+        if features and number not in self.profiles:
+            with suppress(ValueError):
+                self._learn(number, parse_features(features.split(b",")))
+        return number
+
+    def _learn(self, user: int, features: Sequence[float]) -> None:
+        if len(features) != len(next(iter(self.profiles.values()), features)):
+            return
+        self.profiles[user] = features
+        self._learned[user] = None
+        if len(self._learned) > MAX_LEARNED:
+            del self.profiles[self._learned.popitem(last=False)[0]]
