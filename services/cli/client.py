@@ -17,8 +17,11 @@ FLEET_FILE = "fleet.json"
 
 
 def read_fleet(state_dir: Path | None) -> dict[str, Any]:
-    """What `up` wrote about the fleet that it runs."""
-    path = load_settings(state_dir=state_dir).state_dir / FLEET_FILE
+    """What `up`, or else the latest `demo`, wrote about the fleet that it runs."""
+    folder = load_settings(state_dir=state_dir).state_dir
+    path = folder / FLEET_FILE
+    if not path.exists():
+        path = max(folder.glob(f"demo-*/{FLEET_FILE}"), key=lambda each: each.stat().st_mtime, default=path)
     try:
         fleet: dict[str, Any] = json.loads(path.read_bytes())
     except FileNotFoundError:

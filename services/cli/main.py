@@ -22,7 +22,7 @@ COMMANDS = {
         "attack": "attack",
         "credentials": "credentials",
     },
-    "Measure": {"simulate": "simulate", "replay": "replay", "reproduce": "reproduce", "plan": "plan"},
+    "Measure": {"simulate": "simulate", "replay": "replay", "load": "load", "reproduce": "reproduce", "plan": "plan"},
     "Run one service": dict.fromkeys(
         ("gateway", "edge", "trainer", "aggregator", "injector", "collector", "origin"), "services"
     ),

@@ -30,18 +30,21 @@ class Credentials:
     admin_token: str = field(default_factory=new_secret)
     #: Broker passwords, by `username`.
     passwords: dict[str, str] = field(default_factory=dict)
+    #: Redis passwords, by site.
+    redis: dict[str, str] = field(default_factory=dict)
+    revoked: list[str] = field(default_factory=list)
 
     @classmethod
     def load(cls, path: Path) -> "Credentials":
         """The stored credentials, or new ones if there is no file."""
         try:
             stored = json.loads(path.read_bytes())
-            if stored["version"] != VERSION:
-                raise EdgeHiveError(f"{path} has format version {stored['version']}: upgrade EdgeHive")
-            return cls(stored["fleet_key"], stored["admin_token"], dict(stored["passwords"]))
+            if (version := stored.pop("version")) != VERSION:
+                raise EdgeHiveError(f"{path} has format version {version}: upgrade EdgeHive")
+            return cls(stored.pop("fleet_key"), stored.pop("admin_token"), **stored)
         except FileNotFoundError:
             return cls()
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
             raise EdgeHiveError(f"cannot read the credentials in {path}: {error}") from None
 
     def save(self, path: Path) -> None:
@@ -56,3 +59,9 @@ class Credentials:
         if role is Role.COLLECTOR:
             issued["admin_token"] = self.admin_token
         return issued
+
+    def revoke(self, site: str) -> None:
+        for role in (Role.EDGE, Role.TRAINER):
+            self.passwords.pop(username(role, site), None)
+        self.redis.pop(site, None)
+        self.revoked = sorted({*self.revoked, site})

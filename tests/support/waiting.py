@@ -2,8 +2,9 @@
 
 import asyncio
 import inspect
-import socket
 import time
+
+from edgehive.services.runtime.net import accepts
 
 
 def wait_for(condition, what="the condition", timeout=90):
@@ -26,9 +27,4 @@ async def eventually(condition, what="the condition", timeout=60):
         await asyncio.sleep(0.02)
 
 
-def accepts(port):
-    try:
-        socket.create_connection(("127.0.0.1", port), timeout=1).close()
-    except OSError:
-        return False
-    return True
+__all__ = ["accepts", "eventually", "wait_for"]

@@ -1,6 +1,5 @@
 """`edgehive up`."""
 
-import signal
 import time
 from typing import Annotated
 
@@ -27,6 +26,7 @@ def up(
     Example: edgehive up --origin https://example.org --edges 3
     """
     from ...runtime.settings import load_settings
+    from ..fleet.processes import interrupt_once
     from ..fleet.supervisor import Fleet
 
     settings = load_settings(
@@ -42,7 +42,7 @@ def up(
         state_dir=state_dir,
         allow_faults=allow_faults or None,
     )
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_once()
     try:
         with Fleet(settings) as fleet:
             fleet.start()

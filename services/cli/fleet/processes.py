@@ -14,6 +14,12 @@ from edgehive.errors import EdgeHiveError
 
 #: Leads the children's process group and waits on a pipe from us. However we die, the pipe closes.
 _REAPER = "trap '' TERM HUP INT; read _; kill -TERM 0; kill -CONT 0; sleep 2; kill -KILL 0"
+#: Under nohup, a hang-up is no request to stop.
+STOP_SIGNALS = (
+    signal.SIGINT,
+    signal.SIGTERM,
+    *([signal.SIGHUP] if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN else []),
+)
 _LOG_LIMIT = 16 << 20
 #: A child that lived this many seconds is restarted at once; others wait ever longer, up to the same time.
 _STEADY = 5.0
@@ -105,6 +111,18 @@ class ProcessGroup:
                 env=self._environment,
                 process_group=self._reaper.pid,
             )
+
+
+def interrupt_once() -> None:
+    """Makes the first request to stop raise KeyboardInterrupt. A second ends us at once, and the reaper the rest."""
+
+    def interrupt(*_: object) -> None:
+        for each in STOP_SIGNALS:
+            signal.signal(each, signal.SIG_DFL)
+        raise KeyboardInterrupt
+
+    for each in STOP_SIGNALS:
+        signal.signal(each, interrupt)
 
 
 def _acquire(descriptor: int, folder: Path) -> None:

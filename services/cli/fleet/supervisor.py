@@ -1,27 +1,27 @@
 """Starts every service of a fleet on this machine, and keeps them running."""
 
 import json
-import socket
+import shutil
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import tomli_w
 
 from edgehive.errors import EdgeHiveError
-from edgehive.policies.registry import POLICIES
 from edgehive.wire.topics import MAIN, Role
 
 from ...runtime.credentials import Credentials, new_secret
 from ...runtime.files import write_atomically
-from ...runtime.net import LOOPBACK, free_port, listen
+from ...runtime.net import LOOPBACK, accepts, free_port, listen
 from ...runtime.settings import Settings
 from ...runtime.settings.types import Address
+from ...runtime.site_context import live_policy
 from ..client import FLEET_FILE, Api
 from .embedded import broker_command, redis_command
+from .preflight import check_servers, check_settings
 from .processes import ProcessGroup
 
 START_TIMEOUT = 180.0
@@ -30,7 +30,10 @@ START_TIMEOUT = 180.0
 class Fleet:
     """A context manager. `start` returns once the fleet serves; after that, call `tend` often."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, disposable: bool = False) -> None:
+        """A disposable fleet starts from an empty state folder, and removes it when it stops."""
+        check_settings(settings)
+        self._disposable = disposable
         self._settings = settings
         self.folder = settings.state_dir.absolute()
         self.sites = [f"edge-{number}" for number in range(1, settings.edges + 1)]
@@ -45,6 +48,10 @@ class Fleet:
 
     def __enter__(self) -> "Fleet":
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if self._disposable:
+            ProcessGroup(self.folder).close()  # Fails if another fleet runs there.
+            shutil.rmtree(self.folder)
+            self.folder.mkdir(mode=0o700)
         self._group = ProcessGroup(self.folder)
         return self
 
@@ -56,6 +63,8 @@ class Fleet:
             self._group.stop([name for name in children if name.startswith(last)], grace=10)
         self._group.stop(children, grace=60)  # Redis may have a large cache to save.
         self._group.close()
+        if self._disposable:
+            shutil.rmtree(self.folder)
 
     @property
     def api(self) -> Api:
@@ -65,9 +74,10 @@ class Fleet:
         (self.folder / FLEET_FILE).unlink(missing_ok=True)
         for address in (self._gateway, self._dashboard):
             listen(address).close()
+        check_servers(self._settings)
         servers = self._plan()
         self._launch(*servers)
-        self._wait_for({name: partial(_accepts, port) for name, port in servers.items()})
+        self._wait_for({name: partial(accepts, port) for name, port in servers.items()})
         first = [name for name in self._admin if not name.startswith(("trainer", "aggregator"))]
         self._launch(*first)
         self._wait_for({name: partial(self._serving, name) for name in first})
@@ -101,7 +111,7 @@ class Fleet:
                 redis_url = f"redis://:{password}@{LOOPBACK}:{port}"
             own = {"site": site, "redis_url": redis_url}
             self._configure(site, Role.EDGE, own | {"listen": self._edges[site], "sibling_listen": _local()})
-            if POLICIES.load(settings.policy).task:
+            if live_policy(settings).task:
                 self._configure(f"trainer-{number}", Role.TRAINER, own)
         self._configure("gateway", Role.GATEWAY, {"listen": str(self._gateway)})
         self._configure("aggregator", Role.AGGREGATOR, {})
@@ -176,9 +186,3 @@ class Fleet:
 
 def _local() -> str:
     return f"{LOOPBACK}:{free_port()}"
-
-
-def _accepts(port: int) -> bool:
-    with suppress(OSError), socket.create_connection((LOOPBACK, port), timeout=1):
-        return True
-    return False

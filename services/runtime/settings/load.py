@@ -35,8 +35,12 @@ def load_settings(config: Path | None = None, **flags: object) -> Settings:
     overrides = _merge(_variables(), flags)
     if credentials := overrides.get("credentials") or stored.get("credentials"):
         stored = _merge(stored, _read(Path(str(credentials))))
+    return settings_from(_merge(stored, overrides))
+
+
+def settings_from(values: Mapping[str, object]) -> Settings:
     try:
-        return Settings.model_validate(_merge(stored, overrides))
+        return Settings.model_validate(values)
     except ValidationError as error:
         raise EdgeHiveError(_describe(error)) from None
 

@@ -1,0 +1,46 @@
+"""What can be found wrong before any process starts."""
+
+import socket
+import sys
+from urllib.parse import urlsplit
+
+from edgehive.errors import EdgeHiveError
+from edgehive.federation.defences.registry import DEFENCES
+
+from ...runtime.credentials import new_secret
+from ...runtime.settings import Settings
+from ...runtime.site_context import live_policy, site_context
+
+_PORTS = {"http": 80, "https": 443, "mqtt": 1883, "mqtts": 8883, "redis": 6379, "rediss": 6379}
+
+
+def check_settings(settings: Settings) -> None:
+    if settings.origin is None and not settings.origins:
+        raise EdgeHiveError("there is no origin: give --origin URL, or set origin in edgehive.toml")
+    if settings.training.defence:
+        DEFENCES.check(settings.training.defence)
+    # Building a policy reads its options and files.
+    live_policy(settings)(site_context(settings.model_copy(update={"fleet_key": new_secret()}), "edge-1"))
+
+
+def check_servers(settings: Settings) -> None:
+    for what, url in (("broker", settings.bus.url), ("Redis", settings.redis_url)):
+        if url and not url.startswith("unix:"):
+            _connect(what, url)
+    for url in filter(None, (settings.origin, *settings.origins.values())):
+        try:
+            _connect("origin", url)
+        except EdgeHiveError as error:
+            # A fleet that has run here before has a cache to serve from while its origin is down.
+            if not any(url in each.read_text() for each in settings.state_dir.glob("run/gateway.toml")):
+                raise
+            print(f"edgehive: {error}; starting all the same", file=sys.stderr)
+
+
+def _connect(what: str, url: str) -> None:
+    parts = urlsplit(url)
+    try:
+        socket.create_connection((parts.hostname, parts.port or _PORTS[parts.scheme]), timeout=5).close()
+    except OSError as error:
+        place = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+        raise EdgeHiveError(f"cannot reach the {what} at {place}: {str(error.strerror or error).lower()}") from None
