@@ -1,22 +1,25 @@
 """How the gateway and the edges speak HTTP."""
 
+from ipaddress import ip_network
 from pathlib import Path
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import Field, IPvAnyNetwork, model_validator
+from pydantic import Field, IPvAnyNetwork
 
 from .types import Interval, Section, Size
 
-LOOPBACK_NETWORKS = ("127.0.0.0/8", "::1/128")
+LOOPBACK_NETWORKS = (ip_network("127.0.0.0/8"), ip_network("::1/128"))
 
 
 class WebSettings(Section):
     """How the gateway and the edges speak HTTP."""
 
-    trusted_proxies: tuple[IPvAnyNetwork, ...] = Field(default=LOOPBACK_NETWORKS)  # type: ignore[assignment]
+    trusted_proxies: tuple[IPvAnyNetwork, ...] = LOOPBACK_NETWORKS
     """CIDR blocks whose `X-Forwarded-*` headers are believed. An edge must list its gateways here."""
     preserve_host: bool = False
     """Send each of `origins` its name in that table as `Host`, in place of the host in its URL."""
+    edge_workers: int = Field(default=1, ge=1, le=64)
+    """How many processes share each edge's content port. The site keeps one capacity and one policy."""
     max_url: Size = Field(default=8192, ge=256)
     """The longest request target. A longer one gets 414."""
     max_headers: Size = Field(default=32768, ge=1024)
@@ -34,7 +37,7 @@ class WebSettings(Section):
     drain_timeout: Interval = 5
     """How long requests under way get to finish when a service is stopped."""
     tls_certificate: Path | None = None
-    """A PEM certificate chain. With it, this service's content port speaks HTTPS."""
+    """A PEM certificate chain. With it, an edge speaks HTTPS to clients, gateways and siblings."""
     tls_key: Path | None = None
     """The PEM private key, if it is not in `tls_certificate`."""
     ca_file: Path | None = None
@@ -43,9 +46,3 @@ class WebSettings(Section):
     """A file to append a line to for each request. `{name}` stands for `gateway` or the edge's id."""
     access_log_format: Literal["combined", "json"] = "combined"
     """The format of the access log. `edgehive simulate` reads both."""
-
-    @model_validator(mode="after")
-    def _key_has_certificate(self) -> Self:
-        if self.tls_key and not self.tls_certificate:
-            raise ValueError("tls_key needs tls_certificate")
-        return self

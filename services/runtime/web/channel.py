@@ -101,18 +101,23 @@ class Body:
         if self.on_read:
             first, self.on_read = self.on_read, None
             first()
-        while not self._chunks:
+        if not self._chunks:
+            await self.wait()
+        if not self._chunks:
+            raise StopAsyncIteration
+        return self.take()
+
+    async def wait(self) -> None:
+        """Returns once there is something to read, or the body is complete."""
+        while not (self._chunks or self.complete):
             if self._error:
                 raise self._error
-            if self.complete:
-                raise StopAsyncIteration
             self._channel.quiet = 0
             self._waiter = asyncio.get_running_loop().create_future()
             try:
                 await self._waiter
             finally:
                 self._waiter = None
-        return self.take()
 
     def take(self) -> bytes:
         """What has arrived and has not been read, without waiting. If `complete`, that is all the rest."""

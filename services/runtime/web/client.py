@@ -124,15 +124,21 @@ class Upstream:
             assert isinstance(link, Link)
             link.fail(UpstreamError(502, f"{self.name} {why}"))
 
+    @property
+    def in_use(self) -> bool:
+        return len(self._sweeper.channels) > len(self._idle)
+
     def _new_link(self) -> Link:
         return Link(self)
+
+    async def _open(self) -> Link:
+        loop = asyncio.get_running_loop()
+        return (await loop.create_connection(self._new_link, *self._address, ssl=self._tls))[1]
 
     async def _connect(self) -> Link:
         try:
             async with asyncio.timeout(self._connect_timeout):
-                _, link = await asyncio.get_running_loop().create_connection(
-                    self._new_link, *self._address, ssl=self._tls
-                )
+                link = await self._open()
         except TimeoutError:
             raise Unreachable(504, f"cannot reach {self.name}: no connection in {self._connect_timeout:g} s") from None
         except OSError as error:

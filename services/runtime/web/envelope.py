@@ -22,6 +22,7 @@ _REWRITTEN = HOP_BY_HOP | {b"host", b"expect", b"via", b"x-forwarded-for", b"x-f
 #: Origins build links from these, so a stranger could poison a shared response with them.
 _FROM_STRANGERS = _REWRITTEN | {b"forwarded", b"x-forwarded-host", b"x-forwarded-port", b"x-real-ip"}
 _HOST = re.compile(rb"(\[[0-9a-f:.]+\]|[a-z0-9._~%-]*)(?::[0-9]*)?")
+_PLAIN_OPTIONS = frozenset((b"keep-alive", b"close", b"upgrade"))
 _MEMO_BYTES = 4 << 20
 #: Roughly what the parsed form of a header line takes, besides its text.
 _LINE_OVERHEAD = 300
@@ -53,7 +54,10 @@ class Envelope:
     unconditional: bool
     #: This hop's Via and X-Forwarded-* lines.
     trail: Headers
+    peer: bytes
     _dropped: frozenset[bytes]
+    #: For the server's owner to keep the formatted headers for the next hop in.
+    onward: bytes | None = None
 
     def forwarded(self) -> Headers:
         """A new list of the headers for the next hop, without Host."""
@@ -110,6 +114,10 @@ class EnvelopeReader:
         upgrade = fields.get(b"upgrade") if modern and b"upgrade" in options and length == 0 else None
         if upgrade and upgrade.lower() != b"websocket":
             upgrade = None  # A tunnel for h2c would carry requests past every check.
+        if not _PLAIN_OPTIONS.issuperset(options):
+            # These stop here. Left in, they would choose a variant that the origin was never asked for.
+            headers = [line for line in headers if line[0].lower() not in options]
+            fields = index(headers)
         trusted = self._trusts(peer)
         chain = fields.get(b"x-forwarded-for")
         client = self._client(peer, chain) if trusted and chain else peer
@@ -132,6 +140,7 @@ class EnvelopeReader:
             modern and keep_alive and length == 0 and not upgrade,
             fields.keys().isdisjoint(NEEDS_JUDGEMENT),
             trail,
+            peer,
             _REWRITTEN if trusted else _FROM_STRANGERS,
         )
 

@@ -5,7 +5,6 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from edgehive.metrics import Meter, Source
 
@@ -61,21 +60,14 @@ class HotResponse:
         self._used = True
 
 
-class Mirror(Protocol):
-    """Follows a table's changes."""
-
-    def put(self, response: HotResponse) -> None: ...
-    def drop(self, key: int) -> None: ...
-    def clear(self) -> None: ...
-
-
 class HotTable:
     """Holds at most `budget` bytes, and makes room by second chance. Losing an entry only costs speed."""
 
     def __init__(self, budget: int, meter: Meter, on_hits: Callable[[list[Hit]], None]) -> None:
         self.budget = budget
-        self.mirrors: list[Mirror] = []
-        self.on_hits = on_hits
+        #: Each is called with the key of every entry that leaves, for whatever reason.
+        self.on_removal: list[Callable[[int], None]] = []
+        self._on_hits = on_hits
         self._meter = meter
         self._by_url: dict[tuple[str, bytes], list[HotResponse]] = {}
         self._by_key: dict[int, list[HotResponse]] = {}
@@ -84,19 +76,24 @@ class HotTable:
         self._hits: list[Hit] = []
         self._sent = 0
 
-    def answer(self, request: Request, connection: Connection) -> bool:
-        """A `Shortcut` for the server."""
+    def find(self, request: Request) -> HotResponse | None:
+        """The entry for a request, whether or not it is still fresh."""
         envelope = request.envelope
         variants = self._by_url.get((envelope.site, request.target))
         if variants is None or not envelope.unconditional or request.method != b"GET":
-            return False
+            return None
         for entry in variants:
             for name, value in entry.vary:
                 if envelope.fields.get(name) != value:
                     break
             else:
-                break
-        else:
+                return entry
+        return None
+
+    def answer(self, request: Request, connection: Connection) -> bool:
+        """A `Shortcut` for the server."""
+        entry, envelope = self.find(request), request.envelope
+        if entry is None:
             return False
         now = time.time()
         if now >= entry._head_expires:
@@ -123,7 +120,14 @@ class HotTable:
         if hits := self._hits:
             self._meter.served(Source.LOCAL, self._sent, 0, len(hits))
             self._hits, self._sent = [], 0
-            self.on_hits(hits)
+            self._on_hits(hits)
+
+    def hit_elsewhere(self, hits: list[Hit]) -> None:
+        """Takes hits that a worker answered from its copies of these entries."""
+        for key in {hit[0] for hit in hits}:
+            for entry in self._by_key.get(key, ()):
+                entry._used = True
+        self._on_hits(hits)
 
     def put(self, entry: HotResponse) -> None:
         """Replaces the entry for the same URL and `vary`. One key may have several URLs and variants."""
@@ -132,8 +136,6 @@ class HotTable:
             if other.vary == entry.vary:
                 self._remove(other)
                 break
-        for mirror in self.mirrors:
-            mirror.put(entry)
         if weight > self.budget:
             return
         if len(self._by_url.get(url, ())) >= _MAX_VARIANTS:
@@ -154,16 +156,10 @@ class HotTable:
         """Call it whenever the object is evicted, purged or replaced, whether or not it is thought to be here."""
         for entry in list(self._by_key.get(key, ())):
             self._remove(entry)
-        for mirror in self.mirrors:
-            mirror.drop(key)
 
     def clear(self) -> None:
-        self._by_url.clear()
-        self._by_key.clear()
-        self._weights.clear()
-        self._held = 0
-        for mirror in self.mirrors:
-            mirror.clear()
+        for entry in list(self._weights):
+            self._remove(entry)
 
     def _remove(self, entry: HotResponse) -> None:
         self._held -= self._weights.pop(entry)
@@ -174,3 +170,5 @@ class HotTable:
         self._by_key[entry.key].remove(entry)
         if not self._by_key[entry.key]:
             del self._by_key[entry.key]
+        for callback in self.on_removal:
+            callback(entry.key)

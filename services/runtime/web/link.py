@@ -157,7 +157,7 @@ class Link(Channel):
     def _feed(self, body: Body, data: bytes) -> None:
         rest = body.feed(data)
         if rest is not None:
-            self._body = None
+            self._body, self._interim = None, 0
             if self._reusable and not rest and not self._upload:
                 self._upstream.release(self)
             else:

@@ -8,6 +8,9 @@ from .channel import Body
 from .envelope import Envelope
 from .syntax import Headers
 
+#: RFC 9209. It marks a failure of the edge itself, which another edge may not have.
+CANNOT_SERVE = b"edgehive; error=proxy_internal_error"
+
 #: Takes the status and headers of a 1xx response.
 Inform = Callable[[int, Headers], None]
 
@@ -50,4 +53,6 @@ def plain_response(status: int, message: str) -> Response:
         (b"X-Content-Type-Options", b"nosniff"),
         (b"Cache-Control", b"no-store"),
     ]
+    if status in (500, 503):
+        headers.append((b"Proxy-Status", CANNOT_SERVE))
     return Response(status, headers, f"edgehive: {message}\n".encode())

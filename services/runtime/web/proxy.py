@@ -1,5 +1,7 @@
 """Passing a request on untouched, and choosing the origin to pass it to."""
 
+from collections.abc import Awaitable
+
 from ..settings import Settings
 from ..settings.root import missing
 from .client import Upstream
@@ -34,12 +36,16 @@ class Origins:
             origin.close()
 
 
-async def pass_through(
-    request: Request, upstream: Upstream, headers: Headers | None = None, *, host: bytes | None = None
-) -> Response:
+async def pass_through(request: Request, upstream: Upstream, headers: Headers | None = None) -> Response:
     """Streams a request of any method there, and its response back. Raises UpstreamError if none begins."""
+    return relayed(await forward(request, upstream, headers))
+
+
+def forward(
+    request: Request, upstream: Upstream, headers: Headers | None = None, *, host: bytes | None = None
+) -> Awaitable[Reply]:
     envelope = request.envelope
-    reply = await upstream.fetch(
+    return upstream.fetch(
         request.method,
         request.target,
         envelope.forwarded() if headers is None else headers,
@@ -49,7 +55,6 @@ async def pass_through(
         upgrade=envelope.upgrade,
         inform=request.inform,
     )
-    return relayed(reply)
 
 
 def relayed(reply: Reply) -> Response:

@@ -3,7 +3,7 @@
 import asyncio
 import socket
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -22,6 +22,11 @@ from .messages import Handler, Request, Response, plain_response
 Shortcut = Callable[[Request, Connection], bool]
 
 
+async def _pong(request: Request) -> Response:
+    """`OPTIONS *` asks about this server, not a resource (RFC 9110 9.3.7). Gateways use it as a ping."""
+    return Response(200)
+
+
 class Server:
     """Counts the requests that it refuses as errors. Handlers count those that they answer."""
 
@@ -35,24 +40,31 @@ class Server:
         shortcut: Shortcut = lambda request, connection: False,
         tls: ssl.SSLContext | None = None,
         access_log: AccessLog | None = None,
+        envelopes: EnvelopeReader | None = None,
+        ping: Handler = _pong,
     ) -> None:
         self.shortcut = shortcut
         self.access_log = access_log
         self.limits = settings.web
         self.secure = tls is not None
-        self.envelopes = EnvelopeReader(settings, name, secure=self.secure)
+        self.envelopes = envelopes or EnvelopeReader(settings, name, secure=self.secure)
         #: A head no longer than this breaks no limit.
         self.safe_size = min(self.limits.max_url, self.limits.max_headers) - 4
         self.draining = False
-        self._handler = handler
+        self._handler, self._ping = handler, ping
         self._meter = meter
         self._tls = tls
         self._sweeper = Sweeper(min(self.limits.header_timeout, self.limits.idle_timeout))
         self._tasks: set[asyncio.Task[None]] = set()
 
     @asynccontextmanager
-    async def serving(self, listener: socket.socket) -> AsyncIterator[None]:
-        """Serves until the block ends, then lets requests under way finish."""
+    async def serving(
+        self, listener: socket.socket, alongside: Iterable[Coroutine[Any, Any, None]] = ()
+    ) -> AsyncIterator[None]:
+        """Serves until the block ends, then lets requests under way finish.
+
+        The work `alongside` is cancelled when the drain begins, and awaited when it ends.
+        """
         acceptor = await asyncio.get_running_loop().create_server(
             lambda: Connection(self),
             sock=listener,
@@ -60,11 +72,15 @@ class Server:
             ssl=self._tls,
             ssl_handshake_timeout=self.limits.header_timeout if self._tls else None,
         )
+        others = [asyncio.create_task(work) for work in alongside]
         try:
             yield
         finally:
             acceptor.close()
+            for task in others:
+                task.cancel()
             await self._drain()
+            await asyncio.gather(*others, return_exceptions=True)
 
     async def _drain(self) -> None:
         self.draining = True
@@ -91,13 +107,7 @@ class Server:
         self._sweeper.channels.discard(connection)
 
     def handle(self, request: Request) -> Awaitable[Response]:
-        if request.target == b"*":
-            return self._options()
-        return self._handler(request)
-
-    async def _options(self) -> Response:
-        """`OPTIONS *` asks about this server, not a resource (RFC 9110 9.3.7). Gateways use it as a ping."""
-        return Response(200)
+        return self._ping(request) if request.target == b"*" else self._handler(request)
 
     def refusal(self, error: HttpError) -> Response:
         self._meter.served(Source.ERROR, 0, 0)

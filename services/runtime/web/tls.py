@@ -6,12 +6,15 @@ from pathlib import Path
 
 from edgehive.errors import EdgeHiveError
 
+from ..settings.gateway import GatewaySettings
 from ..settings.web import WebSettings
 
 
-def server_context(settings: WebSettings) -> ssl.SSLContext | None:
+def server_context(settings: WebSettings | GatewaySettings) -> ssl.SSLContext | None:
     """None unless a certificate is configured."""
     if settings.tls_certificate is None:
+        if settings.tls_key:
+            raise EdgeHiveError("tls_key is set without tls_certificate: set both")
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     context.set_alpn_protocols(["http/1.1"])
@@ -19,7 +22,7 @@ def server_context(settings: WebSettings) -> ssl.SSLContext | None:
         context.load_cert_chain(settings.tls_certificate, settings.tls_key, password="")
     except OSError as error:
         cause = "not a PEM certificate with its unencrypted key" if isinstance(error, ssl.SSLError) else error.strerror
-        raise EdgeHiveError(f"cannot load web.tls_certificate {settings.tls_certificate}: {cause}") from None
+        raise EdgeHiveError(f"cannot load tls_certificate {settings.tls_certificate}: {cause}") from None
     return context
 
 

@@ -1,0 +1,115 @@
+"""What the gateway does with a request: an edge, failing that another, failing that the origin."""
+
+import time
+from collections.abc import Awaitable, Callable, Container, Iterator, Mapping
+from functools import partial
+from itertools import islice
+
+from edgehive.metrics import Meter, Source
+
+from ..runtime.settings import Settings
+from ..runtime.web.client import IDEMPOTENT, Unreachable
+from ..runtime.web.connection import Connection
+from ..runtime.web.errors import UpstreamError
+from ..runtime.web.link import Hangup, Reply
+from ..runtime.web.messages import CANNOT_SERVE, Request, Response
+from ..runtime.web.proxy import Origins, forward, pass_through, relayed
+from ..runtime.web.syntax import format_headers
+from .edges import Edge, Edges
+from .routing import MAX_USER, Router
+
+#: Given a client's edge, the target and the edges that are up, names the edge to try first.
+Reroute = Callable[[str, str, Container[str]], str]
+
+#: A request that brings edges down must not get to try them all.
+MAX_ATTEMPTS = 3
+
+
+class Front:
+    def __init__(self, settings: Settings, meter: Meter, reroute: Reroute | None = None) -> None:
+        self.edges = Edges(settings)
+        self.origins = Origins(settings)
+        self._settings, self._meter, self._reroute = settings.gateway, meter, reroute
+        self._redirects = settings.gateway.mode == "redirect"
+        self._edge_header = settings.gateway.edge_header.lower().encode()
+        self._router = Router(self._settings, ())
+
+    def set_edges(self, urls: Mapping[str, str]) -> None:
+        self.edges.update(urls)
+        self._router = Router(self._settings, urls)
+
+    def shortcut(self, request: Request, client: Connection) -> bool:
+        if request.method != b"GET" or self._redirects or not (order := self._order(request)):
+            return False
+        edge, envelope = self.edges.by_name[order[0]], request.envelope
+        if envelope.onward is None:
+            envelope.onward = format_headers([(b"Host", envelope.fields[b"host"]), *envelope.forwarded()])
+        return edge.up and edge.upstream.relay(request, client, envelope.onward, partial(self._resume, edge))
+
+    async def handle(self, request: Request, failed: Edge | None = None) -> Response:
+        envelope = request.envelope
+        repeatable = request.body is None and request.method in IDEMPOTENT
+        for edge in islice(self._candidates(request, failed), MAX_ATTEMPTS):
+            if self._redirects and request.method in (b"GET", b"HEAD") and not (envelope.site or envelope.upgrade):
+                edge.wanted = True
+                self._meter.count("redirects")
+                return Response(307, [(b"Location", edge.public_url + request.target), (b"Cache-Control", b"no-store")])
+            reply = forward(request, edge.upstream, host=envelope.fields.get(b"host"))
+            try:
+                return await self._first_bytes(edge, reply) if repeatable else relayed(await reply)
+            except Unreachable as error:
+                edge.mark_down(error)
+            except UpstreamError:
+                if not repeatable:
+                    raise
+            self._meter.count("failovers")
+        return await self._from_origin(request)
+
+    async def _resume(self, edge: Edge, request: Request, reply: Awaitable[Reply]) -> Response:
+        try:
+            return await self._first_bytes(edge, reply)
+        except Hangup:
+            return await self.handle(request)  # The connection had idled too long, or the edge is gone.
+        except UpstreamError:
+            self._meter.count("failovers")
+            return await self.handle(request, failed=edge)
+
+    async def _first_bytes(self, edge: Edge, pending: Awaitable[Reply]) -> Response:
+        """Until a byte has gone to the client, another edge can take over."""
+        async with edge.unless_frozen():
+            reply = await pending
+            try:
+                if reply.fields.get(b"proxy-status") == CANNOT_SERVE:
+                    raise UpstreamError(503, "the edge cannot serve")
+                if reply.length:  # A stream of unknown length may be silent for long, and its head must not wait.
+                    await reply.body.wait()
+            except BaseException:
+                reply.body.close()
+                raise
+        return relayed(reply)
+
+    async def _from_origin(self, request: Request) -> Response:
+        began = time.monotonic()
+        response = await pass_through(request, self.origins[request.envelope.site])
+        waited = time.monotonic() - began
+        response.headers.append((b"Cache-Status", b"gateway; fwd=bypass; detail=no-edge"))
+        response.on_end = lambda size, failed: self._meter.served(
+            Source.ERROR if failed else Source.ORIGIN, size, waited
+        )
+        return response
+
+    def _order(self, request: Request) -> tuple[str, ...]:
+        envelope = request.envelope
+        named = envelope.fields.get(self._edge_header, b"")
+        order = self._router.order(named[:MAX_USER], envelope.client, envelope.user[:MAX_USER])
+        if self._reroute and order and not envelope.site:
+            first = self._reroute(order[0], request.target.decode("latin-1"), self.edges)
+            if first in self.edges:
+                return first, *(name for name in order if name != first)
+        return order
+
+    def _candidates(self, request: Request, failed: Edge | None) -> Iterator[Edge]:
+        for name in self._order(request):
+            edge = self.edges.by_name.get(name)
+            if edge and edge.up and edge is not failed:
+                yield edge
