@@ -11,6 +11,6 @@ class CollectorSettings(Section):
     """What the collector keeps."""
 
     window: Annotated[Duration, Field(ge=2, le=600)] = 30.0
-    """How far back the recent rates look, from 2s to 10m."""
+    """How far back the recent rates look."""
     retention: Annotated[Duration, Field(ge=86400, le=3650 * 86400)] = 90 * 86400.0
-    """How long hourly history is kept, from 1d to 3650d."""
+    """How long hourly history is kept."""

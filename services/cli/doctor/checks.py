@@ -1,0 +1,87 @@
+"""Runs every check, in the order in which `up` would meet the problems."""
+
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from edgehive.errors import EdgeHiveError
+from edgehive.federation.defences.registry import DEFENCES
+
+from ...runtime.credentials import new_secret
+from ...runtime.net import LOOPBACK, listen
+from ...runtime.settings import Settings, load_settings
+from ...runtime.settings.types import Address
+from ...runtime.site_context import live_policy, site_context
+from ...runtime.web.tls import server_context
+from ..client import read_fleet
+from .finding import Finding, failed, ok, warning
+from .inference import check_inference
+from .origin import check_origin
+from .servers import check_broker, check_redis
+
+
+def examine(config: Path | None, origin: str | None) -> Iterator[tuple[str, Finding]]:
+    try:
+        settings = load_settings(config, origin=origin)
+    except EdgeHiveError as error:
+        yield "settings", failed(str(error), "Mend that first: the other checks depend on it.")
+        return
+    origins = dict.fromkeys(filter(None, [settings.origin, *settings.origins.values()]))
+    checks: list[tuple[str, Callable[[Settings], Finding]]] = [
+        ("settings", _check_settings),
+        ("state", _check_state),
+        ("ports", _check_ports),
+        *[("origin", partial(check_origin, each)) for each in origins or [None]],
+        ("broker", check_broker),
+        ("redis", check_redis),
+        ("gpu", lambda _: check_inference()),
+    ]
+    for name, check in checks:
+        try:
+            yield name, check(settings)
+        except EdgeHiveError as error:
+            yield name, failed(str(error))
+
+
+def _check_settings(settings: Settings) -> Finding:
+    """Builds what a service would build from them: the policy, and the files that they name."""
+    keyed = settings.model_copy(update={"fleet_key": settings.fleet_key or new_secret()})
+    live_policy(settings)(site_context(keyed, settings.site or "edge-1"))
+    if settings.training.defence:
+        DEFENCES.check(settings.training.defence)
+    server_context(settings.web)
+    server_context(settings.gateway)
+    if settings.allow_faults:
+        return warning("allow_faults is on, so the admin token can make sites fail", "Turn it off in production.")
+    unit = "" if settings.capacity.in_bytes else " objects"
+    return ok(f"policy {settings.policy}, {settings.capacity}{unit} at each edge")
+
+
+def _check_state(settings: Settings) -> Finding:
+    folder = settings.state_dir.absolute()
+    nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        return failed(f"{nearest} is not a folder that you may write to", "Set state_dir to one that is.")
+    return ok(f"{folder} can be written")
+
+
+def _check_ports(settings: Settings) -> Finding:
+    under_up = [Address(settings.host, settings.port), Address(LOOPBACK, settings.port + 1)]
+    own = [each for each in (settings.listen, settings.sibling_listen, settings.admin_listen) if each]
+    for address in own if settings.listen else under_up:
+        try:
+            listen(address).close()
+        except EdgeHiveError as error:
+            if _runs_already(settings):
+                return ok(f"the fleet in {settings.state_dir} holds them")
+            name = "listen" if settings.listen else "port"
+            return failed(str(error), f"Stop what listens there, or change the setting {name}.")
+    return ok("free: " + ", ".join(map(str, own if settings.listen else under_up)))
+
+
+def _runs_already(settings: Settings) -> bool:
+    try:
+        return bool(read_fleet(settings.state_dir)["gateway"].endswith(f":{settings.port}"))
+    except EdgeHiveError:
+        return False
