@@ -4,15 +4,22 @@ import time
 from importlib.metadata import version
 from typing import Annotated
 
+import aiohttp
 from fastapi import APIRouter, FastAPI, Query
 
 from ..runtime.prometheus import metrics_routes
 from ..runtime.service import Service
 from .collector import Collector
 from .exposition import expose_fleet
+from .guards import guard
 from .history import MAX_ROUNDS
+from .orders import order_routes
+from .pages import page_routes
+from .queries import query_routes
 from .status import Round, Status
 from .traffic import Document, Period
+
+_ABOUT = "Calls that change anything, or that name URLs, need the admin token as `Authorization: Bearer TOKEN`."
 
 
 class TrafficHistory(Document):
@@ -25,9 +32,13 @@ class RoundHistory(Document):
     """Oldest first."""
 
 
-def build_app(service: Service, collector: Collector) -> FastAPI:
-    app = FastAPI(title="EdgeHive", version=version("edgehive"), docs_url=None, redoc_url=None)
+def build_app(service: Service, collector: Collector, session: aiohttp.ClientSession) -> FastAPI:
+    app = FastAPI(title="EdgeHive", description=_ABOUT, version=version("edgehive"), docs_url=None, redoc_url=None)
+    guard(app)
+    app.include_router(page_routes())
     app.include_router(_fleet_routes(collector))
+    app.include_router(query_routes(service.settings, collector.roster, session))
+    app.include_router(order_routes(service, collector.roster))
     app.include_router(service.health)
     app.include_router(metrics_routes(lambda: expose_fleet(collector.overview.ledger, collector.status())))
     return app

@@ -3,6 +3,8 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
 
+import aiohttp
+
 from ..runtime.admin import serve_api
 from ..runtime.net import listen
 from ..runtime.service import Service
@@ -18,7 +20,10 @@ async def serve(service: Service) -> AsyncIterator[None]:
     listener = listen(service.settings.listen)
     collector = Collector(service)
     with closing(collector.history):
-        async with serve_api(build_app(service, collector), listener):
+        async with (
+            aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar(), auto_decompress=False) as session,
+            serve_api(build_app(service, collector, session), listener),
+        ):
             service.spawn(collector.run())
             yield
         collector.save()

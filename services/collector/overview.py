@@ -42,14 +42,14 @@ class Overview:
         return Status.of(
             self.ledger.traffic,
             round=self.training.round if self.training else 0,
-            suspects=sorted((site for site, each in standings.items() if each.suspect), key=_natural),
+            suspects=sorted((site for site, each in standings.items() if each.suspect), key=natural),
             time=now,
             since=self._since,
             bus=bus,
             recent=self._window.recent(self.ledger.traffic, now),
             edges=[
                 self._edge(accounts.get(name) or Account(Role.EDGE, name), name in online, standings.get(name), now)
-                for name in sorted(listed, key=_natural)
+                for name in sorted(listed, key=natural)
             ],
             services={
                 role: account.alive(now)
@@ -122,6 +122,6 @@ def _finite(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def _natural(name: str) -> str:
+def natural(name: str) -> str:
     """Sorts edge-2 before edge-10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(64), name)

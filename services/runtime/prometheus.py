@@ -31,6 +31,7 @@ COUNTERS = {
     "shadow.requests": Series("shadow_requests", "Requests sampled for the shadow LRU."),
     "shadow.hits": Series("shadow_hits", "Sampled requests that the shadow LRU held."),
     "models_refused": Series("refused_models", "Models that an edge did not take.", "reason"),
+    "updates_refused": Series("refused_updates", "Model updates that the aggregator did not take.", "reason"),
     "bus_dropped": Series("bus_dropped_messages", "Bus messages dropped.", "reason"),
     "bus_sent_bytes": Series("bus_sent_bytes", "Bytes published on the bus.", "kind"),
     "bus_received_bytes": Series("bus_received_bytes", "Bytes received from the bus.", "kind"),

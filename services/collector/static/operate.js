@@ -1,0 +1,102 @@
+// The calls that need the admin token: queries, purges, quarantine and attacks.
+
+import { call, explain } from "./api.js";
+import { announce } from "./banners.js";
+import { byId, element, offer, table } from "./dom.js";
+import { duration, short, size } from "./format.js";
+import { Cancelled, callAsAdmin } from "./session.js";
+
+const ATTACK_SECONDS = 120;
+const TOP_OBJECTS = 10;
+const attackForm = byId("attack-form");
+const predictForm = byId("predict-form");
+const badge = (words, tone) => element("span", `badge ${tone}`, words);
+const edgePath = (edge, rest) => `api/v1/edges/${encodeURIComponent(edge)}/${rest}`;
+
+// Runs the action named like the button that was pressed, and shows what it returns below the form.
+function handle(name, actions) {
+  const [form, result] = [byId(`${name}-form`), byId(`${name}-result`)];
+  let busy = false;
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    if (busy) return;
+    busy = true;
+    result.replaceChildren(element("span", "note", "Working…"));
+    try {
+      result.replaceChildren(await actions[event.submitter.name](Object.fromEntries(new FormData(form))));
+    } catch (error) {
+      if (error instanceof Cancelled) result.replaceChildren();
+      else result.replaceChildren(element("span", "bad", `That failed: ${explain(error)}.`));
+    }
+    busy = false;
+  });
+}
+
+function describe(explanation) {
+  return JSON.stringify(explanation);
+}
+
+handle("url", {
+  async find({ url }) {
+    const { edges, unanswered } = await callAsAdmin(`api/v1/objects?${new URLSearchParams({ url })}`);
+    const held = (each) => (each.held ? badge("Held", "good") : badge("Not held", "note"));
+    const rows = [
+      ...Object.entries(edges).map(([edge, each]) => [edge, held(each), describe(each)]),
+      ...Object.entries(unanswered).map(([edge, why]) => [edge, badge("No answer", "warn"), why]),
+    ];
+    return rows.length ? table(["Edge", "State", "Detail"], rows) : "No edge is online.";
+  },
+  async purge({ url }) {
+    await callAsAdmin("api/v1/purge", { method: "POST", body: { url } });
+    return element("span", "", "Purged ", element("code", "", url), ".");
+  },
+});
+
+handle("attack", {
+  async start({ attack, site }) {
+    await callAsAdmin("api/v1/attacks", { method: "POST", body: { name: attack, edges: [site], seconds: ATTACK_SECONDS } });
+    return `Started ${attack} on ${site}, for ${duration(ATTACK_SECONDS)}.`;
+  },
+  async stop() {
+    await callAsAdmin("api/v1/attacks", { method: "DELETE" });
+    return "Stopped every attack and fault.";
+  },
+});
+
+handle("predict", {
+  async predict({ site }) {
+    const { objects } = await callAsAdmin(edgePath(site, `predictions?limit=${TOP_OBJECTS}`));
+    const rows = objects.map(({ url, key, score, held }) => [
+      url ? element("code", "", url) : element("span", "note", `Known only by its hash, ${key}`),
+      short(score),
+      held ? badge("Held", "good") : badge("Not held", "note"),
+    ]);
+    return rows.length ? table(["Object", "Score", "State"], rows) : `${site} has no predictions.`;
+  },
+});
+
+export async function setQuarantine(edge, wanted) {
+  announce("order", []);
+  try {
+    await callAsAdmin(edgePath(edge, "quarantine"), { method: wanted ? "PUT" : "DELETE" });
+  } catch (error) {
+    if (error instanceof Cancelled) return;
+    announce("order", [["bad", `${edge} was not ${wanted ? "quarantined" : "released"}:`, `${explain(error)}.`]]);
+    byId("banners").scrollIntoView({ block: "nearest" });
+  }
+}
+
+export async function fetchAttacks() {
+  if (attackForm.elements.attack.length) return;
+  const { components } = await call("openapi.json");
+  offer(attackForm.elements.attack, components.schemas.AttackRequest.properties.name.enum);
+}
+
+export function showControls({ edges, services }) {
+  const online = edges.filter((edge) => edge.online).map((edge) => edge.id);
+  offer(attackForm.elements.site, online);
+  offer(predictForm.elements.site, online);
+  for (const control of attackForm.elements) control.disabled = !services.injector;
+  for (const control of predictForm.elements) control.disabled = !online.length;
+  byId("no-injector").hidden = Boolean(services.injector);
+}
