@@ -13,9 +13,10 @@ MAX_KEYS = 2048
 MAX_RANKED = 50_000
 #: A site's reports count for at most this many times as much as the median site's.
 MAX_WEIGHT = 4.0
-#: In one sum, a site adds to an object at most this, or `OBJECT_SHARE` of a typical site's report if that is more.
-OBJECT_CAP = 2
-OBJECT_SHARE = 1 / 16
+#: So that a site is heard while most are idle, it may always add this much to one sum.
+MIN_ALLOWANCE = 8
+#: In one sum, a site adds to an object at most this many times the median site's mean count for an object.
+OBJECT_CAP = 2.0
 #: How much of a site's past volume is remembered from one sum to the next.
 MEMORY = 0.99
 #: Reports wait for those of other sites for at most this many times the usual gap between sums.
@@ -28,6 +29,8 @@ class _Reporter:
     #: Decayed totals of what it has reported, and of what was counted.
     claimed: float = 0.0
     counted: float = 0.0
+    #: The mean count for an object, when it last reported.
+    depth: float = 1.0
 
 
 class DemandSum:
@@ -64,7 +67,7 @@ class DemandSum:
         total = self._bounded_sum()
         self._rank(total)
         kept = dict(total.most_common(MAX_KEYS)) if len(total) > MAX_KEYS else total
-        return FleetDemand(keys=kept.keys(), counts=kept.values()) if kept else None
+        return FleetDemand(keys=kept.keys(), counts=kept.values(), sites=len(self._sites)) if kept else None
 
     def top(self, n: int) -> list[int]:
         """The fleet's most requested objects, best first."""
@@ -78,10 +81,12 @@ class DemandSum:
         for site in self._sites.values():
             site.claimed = site.claimed * MEMORY + site.waiting.total()
             site.counted *= MEMORY
+            if site.waiting:
+                site.depth = max(site.waiting.total() / len(site.waiting), 1.0)
         typical = median_low([site.claimed for site in self._sites.values()] or [0.0])
-        cap = max(OBJECT_CAP, int(typical * (1 - MEMORY) * OBJECT_SHARE))
+        cap = int(OBJECT_CAP * median_low([site.depth for site in self._sites.values()] or [1.0]))
         for site in self._sites.values():
-            allowance = int(MAX_WEIGHT * typical - site.counted)
+            allowance = max(int(MAX_WEIGHT * typical - site.counted), MIN_ALLOWANCE)
             for key, claim in site.waiting.items():
                 count = min(claim, cap, allowance)
                 if count > 0:

@@ -68,6 +68,9 @@ class Directory:
     def __init__(self) -> None:
         self._shelves: dict[str, Shelf] = {}
 
+    def __len__(self) -> int:
+        return len(self._shelves)
+
     def follow(self, sibling: str, shelf: Shelf) -> None:
         """Reads a shelf that someone else keeps current. Simulated sites all hear the same, so they share."""
         self._shelves[sibling] = shelf

@@ -9,6 +9,7 @@ import numpy as np
 from .context import SiteContext
 from .demand import MAX_KEYS
 from .directory import Announcer, Directory
+from .federation.privacy.demand import PrivateDemand
 from .models.base import Model
 from .policies.base import ModelRefusal, Policy
 from .records import REQUESTS, Record
@@ -45,17 +46,15 @@ class Tick:
 class Site:
     """Ticks are paced by requests, not seconds, so that a site behaves the same at any speed.
 
-    `privacy` rewrites each demand report before it leaves, or withholds it by returning None.
+    With `privacy`, its noised reports leave in place of the exact ones.
     """
 
-    def __init__(
-        self, context: SiteContext, policy: Policy, privacy: Callable[[Demand], Demand | None] | None = None
-    ) -> None:
+    def __init__(self, context: SiteContext, policy: Policy, privacy: PrivateDemand | None = None) -> None:
         self.context = context
         self.policy = policy
         self.directory = Directory()
         policy.siblings = self.directory
-        self._privacy = privacy
+        self._privacy = privacy if policy.shares_demand else None
         self._announcer = Announcer()
         self._logs = policy.task is not None or policy.shares_demand
         self._log: deque[tuple[float, int, int, int]] = deque(maxlen=MAX_LOGGED)
@@ -70,6 +69,8 @@ class Site:
         self._requests += 1
         if self._logs:
             self._log.append((now, key, user, size))
+            if self._privacy:
+                self._privacy.observe(key, user)
         self.policy.observe(key, size, now, user)
 
     def admit(self, key: int, size: int, now: float) -> Sequence[int] | None:
@@ -91,6 +92,8 @@ class Site:
     def due(self, now: float) -> bool:
         if self._requests >= self._period or self._woken or self._last_tick is None:
             return True
+        if self._privacy and self._privacy.due(now):
+            return True
         return self._requests > 0 and now - self._last_tick > PATIENCE * self._usual_gap
 
     def tick(self, now: float) -> Tick:
@@ -101,7 +104,7 @@ class Site:
         if self._log and self.policy.task is not None:
             entries = np.array(self._log, _LOG_ENTRY)
             records.append(Record(REQUESTS, {name: entries[name] for name in ("time", "key", "user", "size")}))
-        demand = self._demand() if self._log and self.policy.shares_demand else None
+        demand = self._privacy.release(now) if self._privacy else self._demand()
         self._log.clear()
         self._pace(now)
         return Tick(plan.prefetch, plan.evict, records, demand, plan.gossip)
@@ -146,10 +149,11 @@ class Site:
         return victims
 
     def _demand(self) -> Demand | None:
+        if not (self._log and self.policy.shares_demand):
+            return None
         counts = Counter([entry[1] for entry in self._log])
         kept = dict(counts.most_common(MAX_KEYS)) if len(counts) > MAX_KEYS else counts
-        demand = Demand(keys=kept.keys(), counts=kept.values())
-        return self._privacy(demand) if self._privacy else demand
+        return Demand(keys=kept.keys(), counts=kept.values())
 
     def _pace(self, now: float) -> None:
         if self._requests and self._last_tick is not None:

@@ -27,9 +27,11 @@ class Demand(_message.Message):
     def __init__(self, keys: _Optional[_Iterable[int]] = ..., counts: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class FleetDemand(_message.Message):
-    __slots__ = ("keys", "counts")
+    __slots__ = ("keys", "counts", "sites")
     KEYS_FIELD_NUMBER: _ClassVar[int]
     COUNTS_FIELD_NUMBER: _ClassVar[int]
+    SITES_FIELD_NUMBER: _ClassVar[int]
     keys: _containers.RepeatedScalarFieldContainer[int]
     counts: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, keys: _Optional[_Iterable[int]] = ..., counts: _Optional[_Iterable[int]] = ...) -> None: ...
+    sites: int
+    def __init__(self, keys: _Optional[_Iterable[int]] = ..., counts: _Optional[_Iterable[int]] = ..., sites: _Optional[int] = ...) -> None: ...

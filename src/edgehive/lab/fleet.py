@@ -1,0 +1,183 @@
+"""A fleet in one process: the real sites, with the bus and the stores left out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from random import Random
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..context import SiteContext
+from ..demand import DemandSum
+from ..directory import Shelf
+from ..federation.privacy.demand import PrivateDemand
+from ..neighbours import neighbours
+from ..site import Site, Tick
+from ..traces.trace import Trace
+from ..wire.framing import split
+from ..wire.v1.demand_pb2 import FleetDemand
+from ..wire.v1.gossip_pb2 import Gossip
+from .result import Outcome
+from .scenario import Scenario, Training
+
+if TYPE_CHECKING:
+    from .trainers import Trainers
+
+#: What framing adds to each message.
+_FRAME = len(split(b"?")[0]) - 1
+
+#: Position, time, key, user, size, edge, and how many times the edges polled since the request before.
+Request = tuple[int, float, int, int, int, int, int]
+
+
+@dataclass(slots=True, eq=False)
+class _Edge:
+    number: int
+    site: Site
+    #: Its holdings, as its siblings have heard them.
+    shelf: Shelf = field(default_factory=Shelf)
+    siblings: dict[str, "_Edge"] = field(default_factory=dict)
+    #: Objects whose URLs it knows, and so can prefetch from the origin.
+    known: set[int] = field(default_factory=set)
+
+
+class Fleet:
+    """As live, sites tick and announce only when they poll. What a tick starts arrives at the poll after it."""
+
+    def __init__(self, trace: Trace, scenario: Scenario) -> None:
+        self._scenario = scenario
+        names = list(trace.edge_names)
+        self._edges = [_Edge(number, _site(name, trace, number, scenario)) for number, name in enumerate(names)]
+        self.sites = [edge.site for edge in self._edges]
+        for name, edge in zip(names, self._edges, strict=True):
+            edge.known.update(key for key in scenario.catalogue if key < len(trace.key_names))
+            for other in neighbours(name, names, scenario.neighbours):
+                edge.siblings[other] = self._edges[names.index(other)]
+                edge.site.directory.follow(other, edge.siblings[other].shelf)
+        self.demand = DemandSum()
+        self.trainers = _trainers(scenario, self.sites)
+        self.outcomes = bytearray(len(trace))
+        #: The position in the trace, edge, size and outcome of each prefetch.
+        self.prefetches: list[tuple[int, int, int, Outcome]] = []
+        self.bytes_sent = self.bytes_received = 0
+        #: What the origin would send for each object. Only a prefetch reads it, after the policy has chosen.
+        self._sizes = np.ones(len(trace.key_names), np.int64)
+        self._sizes[trace.key[::-1]] = trace.size[::-1]
+        self._stirred: dict[_Edge, None] = {}
+        self._sum: FleetDemand | None = None
+        self._under_way: list[tuple[_Edge, Tick]] = []
+        self.wake()
+
+    def wake(self) -> None:
+        """Has every site poll, and not only those that have had a request."""
+        self._stirred.update(dict.fromkeys(self._edges))
+
+    def serve(self, requests: Iterable[Request]) -> None:
+        edges, stirred, outcomes = self._edges, self._stirred, self.outcomes
+        for position, now, key, user, size, number, polls in requests:
+            if polls:
+                self._poll(position, now)
+                if polls > 1 and (self._under_way or self._sum):
+                    self._poll(position, now)
+            edge = edges[number]
+            site = edge.site
+            stirred[edge] = None
+            hit = key in site.policy.residents
+            site.observe(key, size, now, user)
+            if not hit:
+                outcomes[position] = Outcome.PEER if _at_sibling(edge, key) else Outcome.ORIGIN
+                edge.known.add(key)
+                self._sizes[key] = size
+                site.admit(key, size, now)
+
+    def _poll(self, position: int, now: float) -> None:
+        if self._under_way or self._sum:
+            self._arrive(position, now)
+        reported = False
+        for edge in self._stirred:
+            site = edge.site
+            if site.due(now):
+                reported |= self._tick(edge, now)
+            if edge.siblings and (holdings := site.announce()):
+                edge.shelf.apply(holdings)
+                self._count(holdings.ByteSize(), len(edge.siblings))
+        self._stirred.clear()
+        if reported and (total := self.demand.flush(now)) and self._scenario.fleet_counts:
+            self._sum = total
+
+    def _tick(self, edge: _Edge, now: float) -> bool:
+        tick, name = edge.site.tick(now), edge.site.context.site
+        if tick.prefetch or tick.gossip:
+            self._under_way.append((edge, tick))
+        if self.trainers:
+            for record in tick.records:
+                self.trainers.ingest(name, record)
+        if tick.demand is None:
+            return False
+        demand = self.trainers.lie_about(name, tick.demand) if self.trainers else tick.demand
+        self.demand.add(name, demand, now)
+        self._count(demand.ByteSize(), 0)
+        return True
+
+    def _arrive(self, position: int, now: float) -> None:
+        if self._sum:
+            self.bytes_received += (self._sum.ByteSize() + _FRAME) * len(self.sites)
+            for site in self.sites:
+                site.on_fleet_demand(self._sum)
+        for edge, tick in self._under_way:
+            if tick.gossip:
+                self._gossip(edge, tick.gossip)
+            for key in tick.prefetch:
+                self._prefetch(edge, key, position, now)
+        self._sum = None
+        self._under_way.clear()
+
+    def _gossip(self, edge: _Edge, message: Gossip) -> None:
+        self._count(message.ByteSize(), len(edge.siblings))
+        for sibling in edge.siblings.values():
+            sibling.site.on_gossip(edge.site.context.site, message)
+
+    def _prefetch(self, edge: _Edge, key: int, position: int, now: float) -> None:
+        near = _at_sibling(edge, key)
+        if key in edge.site.policy.residents or not (near or key in edge.known):
+            return
+        size = self._sizes.item(key)
+        self.prefetches.append(
+            (position, edge.number, size, Outcome.PEER_PREFETCH if near else Outcome.ORIGIN_PREFETCH)
+        )
+        edge.site.admit(key, size, now)
+        self._stirred[edge] = None
+
+    def _count(self, size: int, listeners: int) -> None:
+        self.bytes_sent += size + _FRAME
+        self.bytes_received += (size + _FRAME) * listeners
+
+
+def _at_sibling(edge: _Edge, key: int) -> bool:
+    """Whether a sibling that is thought to hold the object still does."""
+    return any(key in edge.siblings[name].site.policy.residents for name in edge.site.holders(key))
+
+
+def _site(name: str, trace: Trace, number: int, scenario: Scenario) -> Site:
+    context = SiteContext(
+        name,
+        scenario.capacity,
+        scenario.peer_cost,
+        scenario.objective,
+        scenario.seed,
+        scenario.catalogue,
+        trace.profiles(number),
+        scenario.options,
+    )
+    privacy = PrivateDemand(scenario.privacy, Random(f"{scenario.seed}/{name}")) if scenario.privacy else None
+    return Site(context, scenario.policy_class(context), privacy)
+
+
+def _trainers(scenario: Scenario, sites: list[Site]) -> "Trainers | None":
+    task = scenario.policy_class.task
+    if task is None or scenario.training is Training.NONE:
+        return None
+    # Imported late, so that policies without a model do not wait for ONNX Runtime.
+    from .trainers import Trainers
+
+    return Trainers(task, scenario, sites)
