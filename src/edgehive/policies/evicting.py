@@ -1,0 +1,156 @@
+"""What the classic policies share: the admission loop, and the queues and rankings that they order objects in."""
+
+import heapq
+from abc import abstractmethod
+from collections import OrderedDict
+from itertools import count
+
+from ..context import SiteContext
+from .base import Policy
+
+_HISTORY_PER_RESIDENT = 10
+_MIN_HISTORY = 4096
+
+
+class Evicting(Policy):
+    """Makes room for a newcomer one victim at a time. A subclass says which, and may turn newcomers away."""
+
+    def admit(self, key: int, size: int, now: float) -> list[int] | None:
+        cost = self.capacity.cost(size)
+        room = self.capacity.amount - cost
+        if room < 0 or (self.used > room and not self._admits(key, cost)):
+            return None
+        victims = []
+        while self.used > room:
+            victim = self._take_victim(key, cost)
+            self._evict(victim)
+            victims.append(victim)
+        self._store(key, cost)
+        self._insert(key, cost)
+        return victims
+
+    @property
+    def history_limit(self) -> int:
+        """How many objects that are not resident the policy may remember."""
+        return max(_MIN_HISTORY, _HISTORY_PER_RESIDENT * len(self._costs))
+
+    def _admits(self, key: int, cost: int) -> bool:
+        """Whether a newcomer deserves an eviction. Not asked while there is room."""
+        return True
+
+    @abstractmethod
+    def _take_victim(self, key: int, cost: int) -> int:
+        """Takes a resident out of the policy's own structures, to make room for this newcomer."""
+
+    @abstractmethod
+    def _insert(self, key: int, cost: int) -> None:
+        """Puts a new resident into the policy's own structures."""
+
+
+class Queue(OrderedDict[int, int]):
+    """Keys with their costs, oldest first."""
+
+    cost = 0
+
+    def push(self, key: int, cost: int) -> None:
+        self[key] = cost
+        self.cost += cost
+
+    def take(self, key: int) -> int:
+        """Returns the cost, or 0 if the key was not here."""
+        cost = self.pop(key, 0)
+        self.cost -= cost
+        return cost
+
+    def take_oldest(self) -> tuple[int, int]:
+        key, cost = self.popitem(last=False)
+        self.cost -= cost
+        return key, cost
+
+    def oldest(self) -> int:
+        return next(iter(self))
+
+    def trim(self, cost: float, entries: int) -> None:
+        while self and (self.cost > cost or len(self) > entries):
+            self.take_oldest()
+
+
+class Ranking:
+    """Keys by score, lowest first; among equals, the one scored longest ago. Operations take O(log n), amortised."""
+
+    def __init__(self) -> None:
+        self._entries: dict[int, tuple[float, int, int]] = {}
+        self._heap: list[tuple[float, int, int]] = []
+        self._turns = count()
+
+    def __getitem__(self, key: int) -> float:
+        return self._entries[key][0]
+
+    def __setitem__(self, key: int, score: float) -> None:
+        self._entries[key] = entry = (score, next(self._turns), key)
+        heapq.heappush(self._heap, entry)
+        # Outdated entries stay in the heap until they surface, or until they outnumber the current ones.
+        if len(self._heap) > 2 * len(self._entries) + 64:
+            self._heap = list(self._entries.values())
+            heapq.heapify(self._heap)
+
+    def __delitem__(self, key: int) -> None:
+        del self._entries[key]
+
+    def lowest(self) -> int:
+        heap = self._heap
+        while self._entries.get(heap[0][2]) is not heap[0]:
+            heapq.heappop(heap)
+        return heap[0][2]
+
+
+class Ranked(Evicting):
+    """Evicts the resident with the lowest score. A subclass keeps `_ranking` current."""
+
+    def __init__(self, context: SiteContext) -> None:
+        super().__init__(context)
+        self._ranking = Ranking()
+
+    def _take_victim(self, key: int, cost: int) -> int:
+        victim = self._ranking.lowest()
+        self._drop(victim)
+        return victim
+
+    def _drop(self, key: int) -> None:
+        del self._ranking[key]
+
+
+class Remembering(Ranked):
+    """Keeps a tally of each object's requests, which outlives eviction until the bounded history forgets it."""
+
+    def __init__(self, context: SiteContext) -> None:
+        super().__init__(context)
+        self._tallies: dict[int, float] = {}
+        self._history: OrderedDict[int, float] = OrderedDict()
+
+    def observe(self, key: int, size: int, now: float, user: int) -> None:
+        if key in self._tallies:
+            self._tallies[key] = tally = self._counted(self._tallies[key])
+            self._ranking[key] = self._score(tally)
+        else:
+            self._remember(key, self._counted(self._history.pop(key, 0.0)))
+
+    def _counted(self, tally: float) -> float:
+        """The tally after one more request. That of an unknown object is 0."""
+        return tally + 1
+
+    def _score(self, tally: float) -> float:
+        return tally
+
+    def _insert(self, key: int, cost: int) -> None:
+        self._tallies[key] = tally = self._history.pop(key, 0.0)
+        self._ranking[key] = self._score(tally)
+
+    def _drop(self, key: int) -> None:
+        super()._drop(key)
+        self._remember(key, self._tallies.pop(key))
+
+    def _remember(self, key: int, tally: float) -> None:
+        self._history[key] = tally
+        while len(self._history) > self.history_limit:
+            self._history.popitem(last=False)
