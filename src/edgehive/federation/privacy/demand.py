@@ -11,13 +11,12 @@ import numpy as np
 from ...errors import EdgeHiveError
 from ...wire.v1.demand_pb2 import Demand
 from .accounting import Budget, compose
-from .noise import discrete_laplace, release_threshold
+from .noise import check_epsilon, discrete_laplace, release_threshold
 
 #: Users counted in one period.
 MAX_USERS = 100_000
 #: Objects in one report.
 MAX_OBJECTS = 4096
-MIN_EPSILON, MAX_EPSILON = 0.001, 1000.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,8 +30,7 @@ class Privacy:
     objects_per_user: int = 2
 
     def __post_init__(self) -> None:
-        if not MIN_EPSILON <= self.epsilon <= MAX_EPSILON:
-            raise EdgeHiveError(f"epsilon must be from {MIN_EPSILON} to {MAX_EPSILON:g}, not {self.epsilon}")
+        check_epsilon(self.epsilon)
         if not (0 < self.delta < 1 and 0 < self.period < math.inf and self.objects_per_user >= 1):
             raise EdgeHiveError("privacy needs a delta between 0 and 1, a period above 0 and 1 object per user or more")
 

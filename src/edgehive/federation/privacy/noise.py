@@ -6,6 +6,13 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import EdgeHiveError
+
+
+def check_epsilon(epsilon: float) -> None:
+    if not 0.001 <= epsilon <= 1000:
+        raise EdgeHiveError(f"epsilon must be from 0.001 to 1000, not {epsilon:g}")
+
 
 def uniform(source: Random, count: int) -> NDArray[np.float64]:
     """Draws in (0, 1], on a grid of 2^-53. With `SystemRandom` they come from the operating system."""

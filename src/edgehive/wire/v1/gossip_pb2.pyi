@@ -17,18 +17,16 @@ class Gossip(_message.Message):
     def __init__(self, step: _Optional[int] = ..., routing: _Optional[_Union[Routing, _Mapping]] = ..., gradient: _Optional[_Union[Gradient, _Mapping]] = ...) -> None: ...
 
 class Routing(_message.Message):
-    __slots__ = ("groups", "keys", "shares", "trust", "steer")
+    __slots__ = ("groups", "keys", "shares", "trust")
     GROUPS_FIELD_NUMBER: _ClassVar[int]
     KEYS_FIELD_NUMBER: _ClassVar[int]
     SHARES_FIELD_NUMBER: _ClassVar[int]
     TRUST_FIELD_NUMBER: _ClassVar[int]
-    STEER_FIELD_NUMBER: _ClassVar[int]
     groups: _containers.RepeatedScalarFieldContainer[str]
     keys: _containers.RepeatedScalarFieldContainer[int]
     shares: bytes
     trust: float
-    steer: bool
-    def __init__(self, groups: _Optional[_Iterable[str]] = ..., keys: _Optional[_Iterable[int]] = ..., shares: _Optional[bytes] = ..., trust: _Optional[float] = ..., steer: _Optional[bool] = ...) -> None: ...
+    def __init__(self, groups: _Optional[_Iterable[str]] = ..., keys: _Optional[_Iterable[int]] = ..., shares: _Optional[bytes] = ..., trust: _Optional[float] = ...) -> None: ...
 
 class Gradient(_message.Message):
     __slots__ = ("signs", "values")

@@ -1,0 +1,45 @@
+"""Routing by the plan that the edges publish under the `planned` policy."""
+
+import random
+from collections.abc import Container
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edgehive.wire.topics import GOSSIP
+
+from ..runtime.service import Service
+from ..runtime.site_context import catalogue_keys
+
+if TYPE_CHECKING:
+    from edgehive.planning.messages import Board
+
+
+class PlanRoutes:
+    """A request's group is the one named after its client's edge."""
+
+    def __init__(self, board: "Board") -> None:
+        self._board = board
+        self._groups = {name: index for index, name in enumerate(board.problem.groups)}
+        self._files = {name: index for index, name in enumerate(board.problem.files)}
+
+    def edge_for(self, home: str, target: str, alive: Container[str]) -> str:
+        """An edge drawn by the published shares. What no live edge serves stays at `home`."""
+        if home not in self._groups or target not in self._files:
+            return home
+        shares = self._board.shares[:, self._groups[home], self._files[target]].tolist()
+        offers = {site: share for site, share in zip(self._board.problem.sites, shares, strict=True) if site in alive}
+        unserved = max(1 - sum(offers.values()), 0.0)
+        return random.choices([*offers, home], [*offers.values(), unserved])[0]
+
+
+def plan_routes(service: Service) -> PlanRoutes | None:
+    """None unless the fleet runs `planned` on a problem file."""
+    settings = service.settings
+    if settings.policy != "planned" or not settings.options.get("problem"):
+        return None
+    from edgehive.planning.messages import Board
+    from edgehive.planning.problem_file import read_problem
+
+    board = Board(read_problem(Path(str(settings.options["problem"]))), catalogue_keys(settings))
+    service.bus.subscribe(GOSSIP, board.hear)
+    return PlanRoutes(board)
