@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 
 import numpy as np
@@ -212,7 +212,9 @@ class Rounds:
         return True
 
     def _judge(self, site: str, reasons: Sequence[str] | None) -> None:
-        self.standings[site] = self.standings.pop(site, Standing()).after(self.number, reasons or ())
+        """With None for reasons there was nobody to compare the site with, and its score stays as it is."""
+        standing = replace(self.standings.pop(site, Standing()), last_round=self.number)
+        self.standings[site] = standing if reasons is None else standing.after(reasons)
         if len(self.standings) > MAX_SITES:
             silent = next(iter(self.standings))
             del self.standings[silent]

@@ -24,12 +24,12 @@ class Standing:
     reasons: tuple[str, ...] = ()
     last_round: int = 0
 
-    def after(self, number: int, reasons: Sequence[str]) -> "Standing":
+    def after(self, reasons: Sequence[str]) -> "Standing":
         """The standing after a round in which the site was judged."""
         suspicion = (1 - _RATE) * self.suspicion + _RATE * bool(reasons)
         suspect = suspicion >= (_CLEARED if self.suspect else _NAMED)
         kept = self.reasons if suspicion >= _CLEARED else ()
-        return Standing(suspicion, suspect, tuple(reasons) or kept, number)
+        return Standing(suspicion, suspect, tuple(reasons) or kept, self.last_round)
 
 
 def oddities(sites: Sequence[str], updates: Array) -> Mapping[str, list[Oddity]]:

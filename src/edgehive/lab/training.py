@@ -1,7 +1,7 @@
 """A fleet's training without a bus: the real round machine, learners, defences and attacks in one process."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..federation.defences.registry import DEFENCES
 from ..federation.participant import Participant, is_invited
 from ..federation.rounds import Outcome, Rounds, Rules
 from ..federation.updates import Contribution, Refusal, check, is_pass
-from ..models.base import Learner, Task, Vector
+from ..models.base import Task, Vector
 from ..records import Record
 from ..wire.v1.demand_pb2 import Demand
 from ..wire.v1.training_pb2 import Model, Round, Update
@@ -25,8 +25,7 @@ class Federation:
     """Feed it each site's log with `ingest`, and call `round` whenever the fleet should train.
 
     `attackers` is a number of sites, drawn by the seed, or their ids. They see the honest updates of each round
-    before they send theirs. `participation` is the share of sites invited to a round. `wrap` stands between each
-    learner and the fleet, as privacy does. `name` labels the models.
+    before they send theirs. `participation` is the share of sites invited to a round. `name` labels the models.
     """
 
     def __init__(
@@ -39,7 +38,6 @@ class Federation:
         attackers: int | Collection[str] = 0,
         participation: float = 1.0,
         seed: int = 0,
-        wrap: Callable[[Learner, SiteContext], Learner] = lambda learner, _: learner,
         name: str = "",
     ) -> None:
         if not 0 < participation <= 1:
@@ -53,7 +51,7 @@ class Federation:
         self._honest: dict[str, Participant] = {}
         self._liars: dict[str, Liar] = {}
         for context in contexts:
-            participant = Participant(wrap(task.learner(context), context))
+            participant = Participant(task.learner(context))
             if context.site in self.attackers:
                 self._liars[context.site] = Liar(participant, partial(task.learner, context))
             else:
