@@ -1,0 +1,23 @@
+"""A federated autoencoder: one of RoCoCache's comparisons."""
+
+from ..catalogue.history import Floats, Requests
+from ..catalogue.interest import expected_requests
+from ..catalogue.options import Options
+from ..models.base import Model
+from .proactive import Popularity, Proactive, run_checked
+
+
+def reconstruct(model: Model, matrix: Floats) -> Floats:
+    """Each user's taste, as an autoencoder fills in the request matrix."""
+    return run_checked(model, {"requests": matrix}, matrix.shape)[0]
+
+
+class Ae(Proactive[Options]):
+    """Keeps the objects that the reconstructed request matrix favours, summed over the site's users."""
+
+    task = "ae"
+
+    def _predict(self, model: Model, requests: Requests) -> Popularity:
+        matrix = requests.matrix()
+        expected = expected_requests(reconstruct(model, matrix), matrix, requests.activity())
+        return Popularity(expected.sum(axis=0, keepdims=True))

@@ -1,0 +1,27 @@
+"""The learning-based cooperative strategy, built from the outline that the RoCoCache paper gives."""
+
+from ..catalogue.features import PERIODS
+from ..catalogue.history import Floats, Indices, Requests
+from ..catalogue.options import Options
+from ..catalogue.placement import knapsack
+from ..models.base import Model
+from .proactive import Popularity, Proactive, run_checked
+
+
+class Lecs(Proactive[Options]):
+    """A temporal convolution continues each object's series of requests, and dynamic programming picks the set of
+    objects that saves the most fetch cost.
+    """
+
+    task = "lecs"
+
+    def _predict(self, model: Model, requests: Requests) -> Popularity:
+        series = requests.series(PERIODS + 1)[:, 1:].copy()
+        [rates] = run_checked(model, {"series": series}, (requests.width,))
+        return Popularity(rates[None])
+
+    def _choose(self, values: Floats, shares: Floats, costs: Indices, room: int) -> list[int]:
+        return knapsack(values[0], costs, room)
+
+    def _duplicate_worth(self) -> float:
+        return self.context.peer_cost

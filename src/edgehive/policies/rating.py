@@ -1,0 +1,24 @@
+"""Caching by predicted rating, from Habib and Djekidel's thesis: see docs/methods/thesis.md."""
+
+import numpy as np
+
+from ..catalogue.features import BEST, MIDDLING, WORST, phases
+from ..catalogue.history import Requests
+from ..catalogue.options import Options
+from ..models.base import Model
+from .ecc import busiest
+from .proactive import Popularity, Proactive, run_checked
+
+
+class Rating(Proactive[Options]):
+    """Keeps the objects that this site's users are predicted to rate above 3, best first."""
+
+    task = "rating"
+
+    def _predict(self, model: Model, requests: Requests) -> Popularity:
+        activity = requests.activity()
+        rows = busiest(activity, requests.width)
+        inputs = {"user": requests.user_slots()[rows], "time": phases(requests.time[-1:].repeat(len(rows)))}
+        [ratings] = run_checked(model, inputs, (len(rows), requests.width))
+        mean = np.average(ratings.clip(WORST, BEST), axis=0, weights=activity[rows])
+        return Popularity(np.maximum(mean - MIDDLING, 0)[None])
