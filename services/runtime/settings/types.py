@@ -13,6 +13,7 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
 )
+from pydantic_settings import NoDecode
 
 from edgehive.errors import EdgeHiveError
 from edgehive.units import Capacity, parse_duration, parse_size
@@ -74,7 +75,7 @@ def _site_id(text: str) -> str:
 Size = Annotated[int, BeforeValidator(from_text(parse_size))]
 Duration = Annotated[float, BeforeValidator(from_text(parse_duration))]
 Interval = Annotated[Duration, Field(gt=0)]
-Amount = Annotated[Capacity, PlainValidator(from_text(Capacity.parse)), PlainSerializer(str)]
+Amount = Annotated[Capacity, NoDecode, PlainValidator(from_text(Capacity.parse)), PlainSerializer(str)]
 Listen = Annotated[Address, PlainValidator(from_text(Address.parse)), PlainSerializer(str)]
 HttpUrl = Annotated[str, url_with("http", "https")]
 SiteId = Annotated[str, AfterValidator(_site_id)]

@@ -1,6 +1,7 @@
 """Checks a model that came over the network, and runs it on the best device that works."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import onnxruntime
@@ -31,6 +32,8 @@ def load_model(message: training_pb2.Model) -> Model:
     options.log_severity_level = 4
     options.add_session_config_entry("session.load_model_format", "ONNX")
     providers = [each for each in PROVIDERS if each in onnxruntime.get_available_providers()]
+    if len(providers) > 1:
+        _load_cuda()
     try:
         session = onnxruntime.InferenceSession(message.onnx, options, providers)
     except Exception as error:  # ONNX Runtime's exceptions share no narrower base.
@@ -45,6 +48,13 @@ def load_model(message: training_pb2.Model) -> Model:
 
     # An available provider may still fail to start, so ask the session which one it really has.
     return Model(message.version, run, tuple(message.catalogue), session.get_providers()[0], message.forced)
+
+
+@cache
+def _load_cuda() -> None:
+    """Finds CUDA and cuDNN where pip put them. Wheels built for Jetson may lack this call, and use the system's."""
+    if preload := getattr(onnxruntime, "preload_dlls", None):
+        preload()
 
 
 def _check(data: bytes) -> None:

@@ -1,0 +1,14 @@
+# K3s, for sites that do not trust each other. Each node keeps only its own secrets, in /etc/edgehive, and the
+# Secret that holds all of them is not mounted anywhere.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: edgehive
+resources: [../k3s]
+patches:
+  - target: {kind: DaemonSet, name: site}
+    patch: |
+      - {op: test, path: /spec/template/spec/volumes/0/name, value: secrets}
+      - {op: replace, path: /spec/template/spec/volumes/0, value: {name: secrets, hostPath: {path: /etc/edgehive, type: Directory}}}
+      - {op: replace, path: /spec/template/spec/containers/0/volumeMounts/0/subPathExpr, value: edge.toml}
+      - {op: replace, path: /spec/template/spec/containers/1/volumeMounts/0/subPathExpr, value: redis.conf}
+      - {op: replace, path: /spec/template/spec/containers/2/volumeMounts/0/subPathExpr, value: trainer.toml}
