@@ -6,6 +6,7 @@ from edgehive.errors import EdgeHiveError
 from edgehive.wire.topics import PRESENCE
 from edgehive.wire.v1.presence_pb2 import Presence
 
+from ..runtime.net import http_url
 from ..runtime.service import Service
 from ..runtime.settings.types import Address
 
@@ -17,7 +18,7 @@ class Announcer:
         self._presence = Presence(
             online=True,
             instance=service.meter.instance,
-            content_url=self._url(settings.listen),
+            content_url=self._url(settings.listen, tls=settings.web.tls_certificate is not None),
             sibling_url=self._url(settings.sibling_listen, tls=settings.cache.sibling_certificate is not None),
             admin_url=self._url(settings.admin_listen),
         )
@@ -44,4 +45,4 @@ class Announcer:
         host = self._service.settings.advertise or address.host
         if host in ("0.0.0.0", "::"):
             raise EdgeHiveError(f"this edge listens on {address}: set advertise to the address that others should use")
-        return f"{'https' if tls else 'http'}://{Address(host.lower(), address.port)}"
+        return http_url(Address(host.lower(), address.port), tls=tls)

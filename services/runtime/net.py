@@ -55,6 +55,10 @@ def accepts(port: int) -> bool:
     return True
 
 
+def http_url(address: Address | str, *, tls: bool = False) -> str:
+    return f"{'https' if tls else 'http'}://{address}"
+
+
 def url_allowed(url: str, patterns: Iterable[str]) -> bool:
     """Whether an announced `http(s)://HOST:PORT` names a host that the operator configured."""
     if not re.fullmatch(r"https?://([a-z0-9.-]+|\[[0-9a-f:]+\]):[0-9]{1,5}", url):

@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections import Counter, OrderedDict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
 from typing import NamedTuple
@@ -17,8 +17,8 @@ from edgehive.traces.synthetic import Workload
 
 from .origin import SIZE_HEADER, synthetic_body
 
-#: How many real objects' digests are remembered, to compare later responses with.
-MAX_DIGESTS = 1_000_000
+#: How many versions and digests of real objects are remembered, to compare later responses with.
+MAX_REMEMBERED = 1_000_000
 #: Latencies are counted in buckets that are each this much wider than the last.
 _GROWTH = 1.02
 
@@ -42,6 +42,8 @@ def synthetic_visits(rate: float, edges: Sequence[str] = ()) -> Iterator[Visit]:
 class Score:
     sources: Counter[Source] = field(default_factory=Counter)
     wrong_bodies: int = 0
+    #: Errors in which a body had begun to arrive.
+    cut_short: int = 0
     #: Bodies from a real origin that had no earlier response of the same version to be compared with.
     first_bodies: int = 0
     first_problem: str | None = None
@@ -79,7 +81,7 @@ class Visitor:
     def __init__(self, gateway: str, user_header: str = "X-User-Id", concurrency: int = 8) -> None:
         self.score = Score()
         self._gateway, self._user_header, self._concurrency = gateway, user_header, concurrency
-        self._digests: OrderedDict[tuple[str, str], bytes] = OrderedDict()
+        self._seen: OrderedDict[Hashable, None] = OrderedDict()
 
     async def run(self, visits: Iterable[Visit], after_each: Callable[[], object] = lambda: None) -> None:
         pending, start = iter(visits), time.monotonic()
@@ -119,6 +121,7 @@ class Visitor:
                     return self._problem(visit, "wrong body")
                 return source_of(",".join(response.headers.getall("Cache-Status", ())))
         except (aiohttp.ClientError, TimeoutError) as error:
+            self.score.cut_short += isinstance(error, aiohttp.ClientPayloadError)
             return self._problem(visit, str(error) or type(error).__name__)
 
     async def _is_right(self, path: str, response: aiohttp.ClientResponse) -> bool:
@@ -131,15 +134,21 @@ class Visitor:
                 expected.update(piece)
             return digest.digest() == expected.digest()
         validator = response.headers.get("ETag") or response.headers.get("Last-Modified")
-        version = (path, f"{response.status} {validator or ''}")
-        from_origin = source_of(response.headers.get("Cache-Status", "")) is Source.ORIGIN
+        version = (path, response.status, validator)
         # Without a validator, the origin is free to send something new each time that it is asked.
-        if version not in self._digests or (from_origin and not validator):
-            self.score.first_bodies += 1
-            self._digests[version] = digest.digest()
-            if len(self._digests) > MAX_DIGESTS:
-                self._digests.popitem(last=False)
-        return self._digests[version] == digest.digest()
+        may_be_new = not validator and source_of(response.headers.get("Cache-Status", "")) is Source.ORIGIN
+        if not self._seen_before(version) or may_be_new:
+            self.score.first_bodies += not self._seen_before((version, digest.digest()))
+            return True
+        return self._seen_before((version, digest.digest()))
+
+    def _seen_before(self, thing: Hashable) -> bool:
+        seen = thing in self._seen
+        self._seen[thing] = None
+        self._seen.move_to_end(thing)
+        if len(self._seen) > MAX_REMEMBERED:
+            self._seen.popitem(last=False)
+        return seen
 
     def _problem(self, visit: Visit, what: str) -> Source:
         self.score.first_problem = self.score.first_problem or f"{visit.path}: {what}"

@@ -5,7 +5,6 @@ import sys
 from urllib.parse import urlsplit
 
 from edgehive.errors import EdgeHiveError
-from edgehive.federation.defences.registry import DEFENCES
 
 from ...runtime.credentials import new_secret
 from ...runtime.settings import Settings
@@ -17,8 +16,6 @@ _PORTS = {"http": 80, "https": 443, "mqtt": 1883, "mqtts": 8883, "redis": 6379, 
 def check_settings(settings: Settings) -> None:
     if settings.origin is None and not settings.origins:
         raise EdgeHiveError("there is no origin: give --origin URL, or set origin in edgehive.toml")
-    if settings.training.defence:
-        DEFENCES.check(settings.training.defence)
     # Building a policy reads its options and files.
     live_policy(settings)(site_context(settings.model_copy(update={"fleet_key": new_secret()}), "edge-1"))
 

@@ -15,7 +15,7 @@ from edgehive.wire.topics import MAIN, Role
 
 from ...runtime.credentials import Credentials, new_secret
 from ...runtime.files import write_atomically
-from ...runtime.net import LOOPBACK, accepts, free_port, listen
+from ...runtime.net import LOOPBACK, accepts, free_port, http_url, listen
 from ...runtime.settings import Settings
 from ...runtime.settings.types import Address
 from ...runtime.site_context import live_policy
@@ -40,8 +40,8 @@ class Fleet:
         host = LOOPBACK if settings.host in ("0.0.0.0", "::") else settings.host
         self._gateway = Address(settings.host, settings.port)
         self._dashboard = Address(LOOPBACK, settings.port + 1)
-        self.gateway = f"http://{Address(host, settings.port)}"
-        self.dashboard = f"http://{self._dashboard}"
+        self.gateway = http_url(Address(host, settings.port), tls=bool(settings.gateway.tls_certificate))
+        self.dashboard = http_url(self._dashboard)
         self._edges = {site: _local() for site in self.sites}
         self._admin: dict[str, str] = {}
         self._commands: dict[str, list[str]] = {}
@@ -136,7 +136,7 @@ class Fleet:
         config |= issued | own | {"admin_listen": admin, "state_dir": str(self.folder)}
         path = self.folder / "run" / f"{name}.toml"
         write_atomically(path, tomli_w.dumps(config).encode())
-        self._admin[name] = f"http://{admin}"
+        self._admin[name] = http_url(admin)
         self._commands[name] = [
             sys.executable,
             "-P",
@@ -172,12 +172,13 @@ class Fleet:
                 time.sleep(0.05)
 
     def _publish(self) -> None:
+        tls = bool(self._settings.web.tls_certificate)
         fleet = {
             "version": 1,
             "gateway": self.gateway,
             "dashboard": self.dashboard,
             "admin_token": self._credentials.admin_token,
-            "edges": [{"id": site, "url": f"http://{address}"} for site, address in self._edges.items()],
+            "edges": [{"id": site, "url": http_url(address, tls=tls)} for site, address in self._edges.items()],
             "admin": self._admin,
             "pids": {name: child.process.pid for name, child in self._group.children.items()},
         }

@@ -1,0 +1,121 @@
+"""A whole fleet of real processes, on each broker."""
+
+import json
+import os
+import re
+import signal
+import tomllib
+from contextlib import ExitStack
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+
+from edgehive.metrics import Source
+from edgehive.services.cli.demo.visitor import Visit
+from edgehive.services.cli.fleet.embedded import find_program
+from edgehive.services.runtime.broker_access import readable
+from edgehive.wire.topics import Role
+from tests.support.fleet import edgehive, live_fleet
+from tests.support.tap import raw_client
+from tests.support.traffic import Load, SyntheticOrigin, send
+from tests.support.waiting import wait_for
+
+
+@pytest.fixture(scope="module")
+def origin():
+    with SyntheticOrigin() as origin:
+        yield origin
+
+
+@pytest.fixture(scope="module", params=["mosquitto", "nats"])
+def fleet(request, origin, tmp_path_factory):
+    if request.param == "mosquitto" and not find_program("mosquitto"):
+        pytest.skip("Mosquitto is not installed")
+    settings = {"bus": {"embedded": request.param}, "training": {"interval": 1}, "cache": {"sibling_audit": 0}}
+    with live_fleet(tmp_path_factory.mktemp("fleet"), origin=origin.url, edges=2, capacity="2MiB", **settings) as fleet:
+        yield fleet
+
+
+def test_twenty_objects_through_two_edges_cost_the_origin_twenty_fetches(fleet, origin):
+    before = origin.fetches
+    first, second = (send(fleet.gateway, [Visit(0, f"/s/{n}", "ann", edge) for n in range(20)]) for edge in fleet.edges)
+    assert first.sources == {Source.ORIGIN: 20}
+    assert second.sources[Source.ERROR] == 0
+    assert origin.fetches - before <= 22
+
+
+def test_cache_status_names_the_serving_edge_last(fleet):
+    def status(edge, **headers):
+        return httpx.get(f"{fleet.gateway}/named", headers={"X-Edge": edge, **headers}).headers["Cache-Status"]
+
+    assert status("edge-2") == "edge-2; fwd=uri-miss; stored"
+    assert status("edge-2") == "edge-2; hit"
+    send(fleet.gateway, [Visit(0, f"/later/{n}", None, "edge-2") for n in range(10)])
+    assert status("edge-1").startswith("edge-2; hit, edge-1; fwd=uri-miss; detail=sibling")
+
+
+def test_sites_learn_together_and_the_bus_carries_no_user_address_or_url(fleet):
+    url = tomllib.loads((fleet.folder / "run/gateway.toml").read_text())["bus"]["url"]
+    passwords = json.loads((fleet.folder / "credentials.json").read_text())["passwords"]
+    # The broker carries only declared topics, and each has a reader, so one listener per role hears everything.
+    users = {Role(user.partition(".")[0]): user for user in passwords}.values()
+    with ExitStack() as stack:
+        listeners = [
+            stack.enter_context(raw_client(url, user, passwords[user], [(path, 1) for path in readable(user)]))
+            for user in users
+        ]
+        with (
+            httpx.Client(transport=httpx.HTTPTransport(local_address="127.7.7.7")) as client,
+            Load(fleet.gateway) as load,
+        ):
+            for method, headers in (("GET", {}), ("GET", {"X-User-Id": "confidential"}), ("POST", {})):
+                client.request(method, f"{fleet.gateway}/confidential", headers=headers)
+            assert edgehive("purge", "/confidential", "--state-dir", fleet.folder).returncode == 0
+            wait_for(lambda: all(edge["model_version"] >= 2 for edge in fleet.status()["edges"]), "two models", 200)
+    heard = [message for listener in listeners for message in listener.heard]
+    kinds = {topic.split("/")[4] for topic, _ in heard}
+    assert kinds >= {"presence", "holdings", "demand", "round", "update", "model", "metrics", "purges", "status"}
+    telling = re.compile(rb"confidential|127\.7\.7\.7|user-[0-9]|/objects/")
+    assert [topic for topic, payload in heard if telling.search(topic.encode() + payload)] == []
+    assert load.score.first_problem is None
+    status = json.loads(edgehive("status", "--json", "--state-dir", fleet.folder).stdout)
+    assert status["round"] >= 2
+    assert (status["errors"], status["suspects"]) == (0, [])
+    for edge in status["edges"]:
+        assert edge["provider"].endswith("ExecutionProvider")
+        assert 0 < edge["used"] <= 2 << 20
+
+
+def test_an_edge_runs_without_torch_and_the_fleet_file_is_private(fleet):
+    mapped = {Path(each.path).name for each in psutil.Process(fleet.info["pids"]["edge-1"]).memory_maps()}
+    assert any("onnxruntime" in name for name in mapped)
+    assert not any("torch" in name for name in mapped)
+    assert (fleet.folder / "fleet.json").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_killed_edge_fails_no_request_and_comes_back(fleet):
+    killed = fleet.info["pids"]["edge-1"]
+    with Load(fleet.gateway, fleet.edges) as load:
+        load.hit_rate_of_next(20)
+        os.kill(killed, signal.SIGKILL)
+        wait_for(lambda: fleet.info["pids"]["edge-1"] != killed, "a new edge")
+        wait_for(lambda: "edge-1" in httpx.get(fleet.gateway, headers={"X-Edge": "edge-1"}).headers["Cache-Status"])
+    assert load.score.wrong_bodies == 0
+    assert load.score.sources[Source.ERROR] == load.score.cut_short, load.score.first_problem
+
+
+def test_nothing_outlives_a_killed_supervisor(fleet):
+    children = psutil.Process(fleet.process.pid).children(recursive=True)
+    assert set(fleet.info["pids"].values()) <= {child.pid for child in children}
+    os.kill(fleet.info["pids"]["edge-2"], signal.SIGSTOP)
+    fleet.process.kill()
+
+    def alive(child):
+        try:
+            return child.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    wait_for(lambda: not any(map(alive, children)), "every child to end")

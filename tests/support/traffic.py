@@ -1,0 +1,80 @@
+"""The synthetic origin, and checked traffic to it, on threads beside a test."""
+
+import asyncio
+import threading
+import time
+from contextlib import AsyncExitStack
+from itertools import takewhile
+
+from edgehive.metrics import Source
+from edgehive.services.cli.demo.origin import serve_origin
+from edgehive.services.cli.demo.visitor import Visitor, synthetic_visits
+from edgehive.services.runtime.net import LOOPBACK, free_port
+from edgehive.services.runtime.settings.types import Address
+
+
+class SyntheticOrigin:
+    """It can be stopped and started again on the same port."""
+
+    def __init__(self):
+        self._address = Address(LOOPBACK, free_port())
+        self.url = f"http://{self._address}"
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._stack = AsyncExitStack()
+
+    @property
+    def fetches(self):
+        return self._origin.fetches
+
+    def start(self):
+        self._origin = self._run(self._stack.enter_async_context(serve_origin(self._address)))
+
+    def stop(self):
+        self._run(self._stack.aclose())
+
+    def _run(self, work):
+        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+    def __enter__(self):
+        self._thread.start()
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+
+def send(gateway, visits, concurrency=1):
+    """Sends the visits, and returns their score."""
+    visitor = Visitor(gateway, concurrency=concurrency)
+    asyncio.run(visitor.run(visits))
+    return visitor.score
+
+
+class Load:
+    """Steady traffic for as long as the `with` block lasts, or half an hour."""
+
+    def __init__(self, gateway, edges=(), rate=200):
+        self._visitor = Visitor(gateway, concurrency=16)
+        self.score = self._visitor.score
+        self._until = time.monotonic() + 1800
+        visits = takewhile(lambda _: time.monotonic() < self._until, synthetic_visits(rate, list(edges)))
+        self._thread = threading.Thread(target=lambda: asyncio.run(self._visitor.run(visits)), daemon=True)
+
+    def hit_rate_of_next(self, requests):
+        before = self.score.sources.copy()
+        while (since := self.score.sources.copy() - before).total() < requests and self._thread.is_alive():
+            time.sleep(0.05)
+        return (since[Source.LOCAL] + since[Source.PEER]) / since.total()
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._until = 0
+        self._thread.join()
