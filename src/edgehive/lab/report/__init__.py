@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Self
 
-#: One run's figures: anything that JSON can hold. CSV leaves out lists and mappings.
+#: One run's figures: anything that JSON can hold.
 Row = Mapping[str, object]
 
 
