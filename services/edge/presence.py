@@ -19,7 +19,7 @@ class Announcer:
             online=True,
             instance=service.meter.instance,
             content_url=self._url(settings.listen, tls=settings.web.tls_certificate is not None),
-            sibling_url=self._url(settings.sibling_listen, tls=settings.cache.sibling_certificate is not None),
+            sibling_url=self._url(settings.sibling_listen, tls=settings.web.tls_certificate is not None),
             admin_url=self._url(settings.admin_listen),
         )
         service.bus.set_will(PRESENCE, Presence())

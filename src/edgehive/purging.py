@@ -33,6 +33,11 @@ class Purge(NamedTuple):
         return cls(keys.of_prefix(prefix), 1 + len(prefix))
 
 
+def split_tags(value: bytes) -> set[bytes]:
+    """The tags in a Surrogate-Key field. Spaces separate them, as do the commas that join its lines."""
+    return set(value.replace(b",", b" ").split())
+
+
 class Journal:
     """One publisher's latest purges. A repeat moves to the end, so a busy URL takes one place."""
 

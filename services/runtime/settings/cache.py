@@ -1,6 +1,5 @@
 """How an edge stores and shares responses."""
 
-from pathlib import Path
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -42,19 +41,13 @@ class CacheSettings(Section):
     max_variants: int = Field(default=16, ge=1, le=1024)
     """The most responses kept for one URL under `Vary`. One more replaces the oldest."""
     stale_if_unreachable: Duration = Field(default="1h")  # type: ignore[assignment]
-    """For how long past its lifetime a response is served while the origin cannot be reached, unless it forbids that."""
+    """How long past its lifetime a response is served while the origin is unreachable, unless it forbids that."""
     rules: tuple[RuleSettings, ...] = ()
     """Exceptions by path, each a `[[cache.rules]]` table."""
     sibling_timeout: Duration = Field(default="500ms", gt=0)  # type: ignore[assignment]
     """How long a sibling may stay silent before the origin is asked instead."""
     sibling_audit: float = Field(default=0.01, ge=0, le=1)
     """The share of fetches from siblings that are fetched from the origin too, and compared."""
-    sibling_certificate: Path | None = None
-    """A PEM certificate chain. With it, the sibling port speaks TLS."""
-    sibling_key: Path | None = None
-    """The private key for `sibling_certificate`, if that file does not hold it."""
-    sibling_ca_file: Path | None = None
-    """Certificates to trust for siblings, in place of the system's."""
     parents: dict[SiteId, SiteId] = Field(default_factory=dict)
     """For each site named, the site that it asks in place of the origin, as in `{ edge-2 = "edge-1" }`."""
     placement: Placement = Placement.LCE

@@ -24,25 +24,8 @@ _DATES = [
 ]
 
 
-def combine(headers: Iterable[tuple[bytes, bytes]]) -> Fields:
-    fields: Fields = {}
-    for name, value in headers:
-        name = name.lower()
-        fields[name] = fields[name] + b", " + value if name in fields else value
-    return fields
-
-
 def without(headers: Iterable[tuple[bytes, bytes]], names: Container[bytes]) -> Headers:
     return [line for line in headers if line[0].lower() not in names]
-
-
-def to_lines(headers: Iterable[tuple[bytes, bytes]]) -> bytes:
-    return b"".join([b"%b: %b\r\n" % line for line in headers])
-
-
-def from_lines(lines: bytes) -> Headers:
-    """The inverse of `to_lines`."""
-    return [line.partition(b": ")[::2] for line in lines.split(b"\r\n")[:-1]]
 
 
 def members(value: bytes) -> list[bytes]:

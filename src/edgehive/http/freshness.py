@@ -25,6 +25,16 @@ class Reuse(Enum):
     DECLINED = auto()
 
 
+class Timing(NamedTuple):
+    """Moments in a response's past, on this cache's clock."""
+
+    #: When its age was zero.
+    born: float
+    #: When the fleet asked the origin for it.
+    fetched: float
+    received: float
+
+
 class Freshness(NamedTuple):
     """Moments are on this cache's clock."""
 

@@ -34,17 +34,9 @@ class Rules:
     """The first rule that matches applies."""
 
     def __init__(self, rules: Iterable[Rule] = ()) -> None:
-        self._rules = [
-            (
-                rule,
-                _any_of([rule.path]),
-                _any_of(("*",) if rule.query is None else rule.query),
-                _any_of(rule.ignore_query),
-            )
-            for rule in rules
-        ]
+        self._rules = [(rule, _any_of([rule.path]), _any_of(rule.query), _any_of(rule.ignore_query)) for rule in rules]
 
-    def apply(self, origin: bytes, target: bytes) -> tuple[Rule, bytes]:
+    def apply(self, site: str, target: bytes) -> tuple[Rule, bytes]:
         """The rule for a request target, and the target without the query parameters that do not count."""
         if not self._rules:
             return NO_RULE, target
@@ -53,7 +45,7 @@ class Rules:
         # The origin may resolve /static/../account to a page that the rule for /static/* was never meant for.
         climbs = _DOT_SEGMENT.search(decoded)
         for rule, pattern, counted, ignored in self._rules:
-            if (rule.host is not None and rule.host.lower().encode() != origin) or not pattern.match(decoded):
+            if (rule.host is not None and rule.host.lower() != site.lower()) or not pattern.match(decoded):
                 continue
             if climbs:
                 return Rule(bypass=True), target
@@ -65,6 +57,6 @@ class Rules:
         return NO_RULE, target
 
 
-def _any_of(patterns: Iterable[str]) -> re.Pattern[bytes]:
-    literal = (re.sub(r"[\[?]", r"[\g<0>]", pattern) for pattern in patterns)
+def _any_of(patterns: Iterable[str] | None) -> re.Pattern[bytes]:
+    literal = (re.sub(r"[\[?]", r"[\g<0>]", pattern) for pattern in (["*"] if patterns is None else patterns))
     return re.compile("|".join(map(translate, literal)).encode() or rb"(?!)")

@@ -5,7 +5,7 @@ from http import HTTPStatus
 
 from .directives import response_directives
 from .fields import Fields
-from .freshness import HEURISTIC_STATUSES, Freshness, explicit_lifetime, freshness, heuristic_lifetime
+from .freshness import HEURISTIC_STATUSES, Freshness, Timing, explicit_lifetime, freshness, heuristic_lifetime
 from .rules import Rule
 from .vary import vary_names
 
@@ -36,8 +36,9 @@ class Refusal(StrEnum):
     DISK = "disk"
 
 
-def assess(request: Fields, status: int, fields: Fields, rule: Rule, born: float, now: float) -> Freshness | Refusal:
-    """Judges the response to a GET. `born` is when its age was zero."""
+def assess(request: Fields, status: int, fields: Fields, rule: Rule, timing: Timing) -> Freshness | Refusal:
+    """Judges the response to a GET."""
+    born, fetched, now = timing
     directives = response_directives(fields)
     if status < 200 or status in _NEVER or (directives.must_understand and status not in _UNDERSTOOD):
         return Refusal.STATUS
@@ -55,7 +56,7 @@ def assess(request: Fields, status: int, fields: Fields, rule: Rule, born: float
     ruled = status in HEURISTIC_STATUSES and status < 400
     lifetime = explicit_lifetime(fields, directives, now)
     if ruled and rule.ttl is not None:
-        born, lifetime = now, rule.ttl
+        born, lifetime = fetched, rule.ttl
     if lifetime is None:
         if status not in HEURISTIC_STATUSES and not directives.public:
             return Refusal.STATUS

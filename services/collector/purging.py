@@ -1,0 +1,101 @@
+"""POST /api/v1/purge, and the log of purges from which an edge that was away catches up."""
+
+import secrets
+import time
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException
+from google.protobuf.message import DecodeError
+from pydantic import BaseModel, ConfigDict, Field
+
+from edgehive.errors import EdgeHiveError
+from edgehive.http.keys import ObjectKeys, locate
+from edgehive.purging import STATE_VERSION, Journal, Purge, split_tags
+from edgehive.wire.topics import PURGES
+from edgehive.wire.v1.purge_pb2 import PurgeLog, PurgeState
+
+from ..runtime.admin import token_check
+from ..runtime.files import write_atomically
+from ..runtime.service import Service
+from ..runtime.settings import Settings
+from ..runtime.settings.root import missing
+
+#: An edge that is away for more purges than this drops all it holds.
+JOURNAL_SIZE = 10_000
+MAX_PER_CALL = 1000
+
+Names = Annotated[list[Annotated[str, Field(min_length=1, max_length=16384)]], Field(max_length=MAX_PER_CALL)]
+
+
+class PurgeRequest(BaseModel):
+    """URLs and prefixes are paths at the default origin, or absolute URLs whose host is one of `origins`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    urls: Names = []
+    prefixes: Names = []
+    tags: Names = []
+
+
+class PurgeResult(BaseModel):
+    purges: int
+    sent: bool = Field(description="False if the broker is away. The purges are saved, and go out when it is back.")
+
+
+def purge_routes(service: Service) -> APIRouter:
+    settings = service.settings
+    router = APIRouter(prefix="/api/v1", tags=["purge"])
+    path = settings.state_dir / "collector" / "purges.pb"
+    journal = Journal(JOURNAL_SIZE, _load(path))
+    _save(path, journal.log())
+    service.bus.publish(PURGES, journal.log())
+
+    @router.post("/purge", dependencies=[Depends(token_check(settings.admin_token))])
+    async def purge(request: PurgeRequest) -> PurgeResult:
+        """Removes responses from every edge, by URL, by URL prefix or by `Surrogate-Key` tag."""
+        try:
+            purges = _hashed(request, settings)
+        except EdgeHiveError as error:
+            raise HTTPException(422, str(error)) from None
+        journal.add(purges, time.time())
+        log = journal.log()
+        published = service.bus.publish(PURGES, log)
+        try:
+            _save(path, log)
+        except OSError as error:
+            raise HTTPException(507, f"the purge cannot be saved for edges that are away: {error.strerror}") from None
+        return PurgeResult(purges=len(purges), sent=published and await service.bus.flush())
+
+    return router
+
+
+def _hashed(request: PurgeRequest, settings: Settings) -> list[Purge]:
+    if settings.fleet_key is None:
+        raise missing("fleet_key")
+    keys, rules = ObjectKeys(settings.fleet_key), settings.cache.compiled_rules()
+    purges = []
+    for site, target in (locate(url, settings.origins) for url in request.urls):
+        purges.append(Purge(keys.of_url(site.encode() + rules.apply(site, target)[1])))
+    for site, target in (locate(prefix, settings.origins) for prefix in request.prefixes):
+        purges.append(Purge.of_prefix(keys, site.encode() + target))
+    purges += [Purge.of_tag(keys, tag) for text in request.tags for tag in split_tags(text.encode(errors="replace"))]
+    if not purges:
+        raise EdgeHiveError("nothing to purge: give urls, prefixes or tags")
+    return purges
+
+
+def _load(path: Path) -> PurgeLog:
+    """A damaged file starts a new epoch, which tells the edges that were away to drop what they hold."""
+    try:
+        state = PurgeState.FromString(path.read_bytes())
+    except (FileNotFoundError, DecodeError):
+        state = PurgeState()
+    if state.version > STATE_VERSION:
+        raise EdgeHiveError(f"{path} has format version {state.version}: upgrade EdgeHive")
+    intact = state.own.epoch and len(state.own.steps) == len(state.own.hashes) == len(state.own.scopes)
+    return state.own if intact else PurgeLog(epoch=secrets.randbits(64))
+
+
+def _save(path: Path, log: PurgeLog) -> None:
+    write_atomically(path, PurgeState(version=STATE_VERSION, own=log).SerializeToString())

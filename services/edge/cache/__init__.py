@@ -1,0 +1,1 @@
+"""The request path of an edge: memory, Redis, disk, a sibling, the origin."""

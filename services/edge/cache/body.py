@@ -1,0 +1,181 @@
+"""A body that is not in one piece: some slices are on disk, some on their way, and some still at the origin."""
+
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Protocol
+
+from edgehive.http.ranges import SLICE, Span, gap
+from edgehive.http.storable import Refusal
+
+from .disk import Disk, SliceFile
+from .fill import Feed, Fill, SpoiledError
+
+#: Asks the origin for a span of the same version of the body.
+Refill = Callable[[Span], Awaitable[Feed]]
+
+#: A reader waits for a fill that is at most this many bytes behind it, and otherwise starts its own.
+LOOKAHEAD = 4 << 20
+#: Room for a body of unknown length is claimed in steps of this size.
+_GROWTH = 4 << 20
+
+
+class Custody(Protocol):
+    """The store's side of a body."""
+
+    @property
+    def resident(self) -> bool: ...
+
+    async def grow(self, size: int) -> bool:
+        """Whether the store has room for this much of the body."""
+
+    def settle(self, whole: bytes | None) -> None:
+        """No fill is under way any more. `whole` is the body, if it is small."""
+
+    def discard(self, reason: Refusal | None) -> None: ...
+
+
+class Body:
+    def __init__(
+        self, identity: int, length: int | None, custody: Custody, disk: Disk, *, resumable: bool, shared: bool
+    ) -> None:
+        self.length = length
+        self.custody = custody
+        #: A strong validator lets its missing parts be fetched.
+        self.resumable = resumable
+        #: A bit for each slice on disk.
+        self.slices = 0
+        #: How many bytes it may put on disk.
+        self.allowance = 0
+        self.fills: list[Fill] = []
+        self.spoiled = False
+        self._identity, self._disk, self._shared = identity, disk, shared
+        self._file: SliceFile | None = None
+        self._users = 0
+        self._spooled = 0
+
+    @property
+    def held(self) -> int:
+        """Bytes on disk."""
+        short = -self.length % SLICE if self.length and self.has(self.length - 1) else 0
+        return self.slices.bit_count() * SLICE - short
+
+    @property
+    def complete(self) -> bool:
+        return self.held == self.length
+
+    def has(self, offset: int) -> bool:
+        return bool(self.slices >> offset // SLICE & 1)
+
+    def holds(self, span: Span) -> bool:
+        return not span.slices() & ~self.slices
+
+    def expects(self, span: Span) -> bool:
+        """Whether a reader that starts now gets the span without another request."""
+        position = span.start
+        while position < span.stop and not self.spoiled:
+            if self.has(position):
+                missing = ~(self.slices >> position // SLICE)
+                position = (position // SLICE + (missing & -missing).bit_length() - 1) * SLICE
+            elif fill := self.fill_for(position):
+                position = span.stop if fill.stop is None else fill.stop
+            else:
+                return False
+        return not self.spoiled
+
+    def fill_for(self, position: int) -> Fill | None:
+        for fill in self.fills:
+            near = position <= fill.position + LOOKAHEAD or not self.resumable
+            if fill.low <= position and near and (fill.stop is None or position < fill.stop):
+                return fill
+        return None
+
+    def expect(self, feed: Feed) -> Fill:
+        """The first fill, for the caller to start."""
+        return self._add(Fill(self, feed.start, feed.stop, feed))
+
+    def fetch(self, wanted: Span, refill: Refill) -> Fill:
+        """Starts on the missing slices at the front of `wanted`."""
+        assert self.length is not None
+        heads = {fill.position // SLICE for fill in self.fills}
+        ahead = sum(1 << index for index in heads if index > wanted.start // SLICE)
+        span = gap(self.slices | ahead, wanted, self.length)
+        fill = self._add(Fill(self, span.start, span.stop, partial(refill, span)))
+        fill.start()
+        return fill
+
+    def acquire(self) -> None:
+        """While it is in use its file stays open, so that eviction cuts no reader short."""
+        if self.slices and self._file is None:
+            try:
+                self._file = self._disk.open(self._identity)
+            except OSError:
+                self.slices = 0
+                self.custody.discard(Refusal.DISK)
+        self._users += 1
+
+    def release(self) -> None:
+        self._users -= 1
+        if not self._users:
+            self._file = None
+            self._disk.spool_left += self._spooled
+            self._spooled = 0
+            if not self.custody.resident:
+                self.slices = self.allowance = 0
+
+    async def read(self, index: int) -> bytes | None:
+        """A slice from disk. None if it turns out damaged, after which it counts as missing."""
+        assert self._file
+        size = SLICE if self.length is None else min(SLICE, self.length - index * SLICE)
+        try:
+            return await self._file.read(index, size)
+        except OSError:
+            self.slices &= ~(1 << index)
+            self.custody.discard(Refusal.DISK)
+            return None
+
+    async def keep(self, index: int, data: bytes) -> bool:
+        """Puts a slice on disk. False if there is no room, for it or for those after it."""
+        if self.has(index * SLICE):
+            return True
+        if self.spoiled or (self.held + len(data) > self.allowance and not await self._claim(len(data))):
+            return False
+        try:
+            if self._file is None:
+                resident = self.custody.resident
+                self._file = self._disk.create(self._identity) if resident else self._disk.create_nameless()
+            await self._file.write(index, data)
+        except OSError:
+            self.custody.discard(Refusal.DISK)
+            return False
+        self.slices |= 1 << index
+        return True
+
+    def fill_ended(self, fill: Fill, whole: bytes | None, *, first: bool) -> None:
+        self.fills.remove(fill)
+        self.spoiled |= isinstance(fill.error, SpoiledError)
+        usable = whole is not None or self.complete or (self.resumable and (self.slices or self.fills))
+        if self.spoiled or (first and fill.error) or not usable:
+            self.custody.discard(None)
+        if not self.fills:
+            self.allowance = self.held
+            self.custody.settle(whole)
+        self.release()
+
+    def _add(self, fill: Fill) -> Fill:
+        self.acquire()
+        self.fills.append(fill)
+        return fill
+
+    async def _claim(self, size: int) -> bool:
+        coming = sum(_GROWTH if fill.stop is None else fill.stop - fill.position for fill in self.fills)
+        wanted = min(self.held + size + coming, self.length or 1 << 62)
+        if self.custody.resident and await self.custody.grow(wanted):
+            self.allowance = max(self.allowance, wanted)
+            return True
+        extra = max(0, wanted - self.allowance)
+        if self.custody.resident or not self._shared or extra > self._disk.spool_left:
+            return False
+        self._disk.spool_left -= extra
+        self._spooled += extra
+        self.allowance += extra
+        return True

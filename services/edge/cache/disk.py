@@ -1,0 +1,99 @@
+"""The disk tier: one sparse file for each large body, in slices that each carry a checksum."""
+
+import asyncio
+import os
+import struct
+import tempfile
+import weakref
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+from edgehive.http.ranges import SLICE
+
+#: Bodies that are not stored may together take this much disk while several clients read them.
+SPOOL = 512 << 20
+#: The number is the version of the file format.
+_SUFFIX = ".slices1"
+_CHECKSUM = struct.Struct("<I")
+
+
+class SliceFile:
+    """Stays readable after it is deleted. It closes with its last reference, which a thread at work may hold.
+
+    Nothing is synced: after a power cut, a slice that did not reach the disk fails its checksum.
+    """
+
+    def __init__(self, descriptor: int, threads: ThreadPoolExecutor) -> None:
+        self._descriptor, self._threads = descriptor, threads
+        weakref.finalize(self, os.close, descriptor)
+
+    async def read(self, index: int, size: int) -> bytes:
+        """Raises OSError unless the slice is there as it was written."""
+        return await asyncio.get_running_loop().run_in_executor(self._threads, self._read, index, size)
+
+    async def write(self, index: int, data: bytes) -> None:
+        await asyncio.get_running_loop().run_in_executor(self._threads, self._write, index, data)
+
+    def _read(self, index: int, size: int) -> bytes:
+        offset = index * (SLICE + _CHECKSUM.size)
+        data = os.pread(self._descriptor, size, offset)
+        if os.pread(self._descriptor, _CHECKSUM.size, offset + size) != _checksum(index, data):
+            raise OSError("a slice on disk is damaged")
+        return data
+
+    def _write(self, index: int, data: bytes) -> None:
+        offset = index * (SLICE + _CHECKSUM.size)
+        if os.pwritev(self._descriptor, (data, _checksum(index, data)), offset) < len(data) + _CHECKSUM.size:
+            raise OSError("the disk is full")
+
+
+class Disk:
+    """Methods that open a file raise OSError."""
+
+    def __init__(self, folder: Path) -> None:
+        self.spool_left = SPOOL
+        self._folder = folder
+        self._threads = ThreadPoolExecutor(4, "disk")
+
+    def create(self, identity: int) -> SliceFile:
+        self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return SliceFile(os.open(self._path(identity), os.O_RDWR | os.O_CREAT, 0o600), self._threads)
+
+    def create_nameless(self) -> SliceFile:
+        self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=self._folder) as file:
+            return SliceFile(os.dup(file.fileno()), self._threads)
+
+    def open(self, identity: int) -> SliceFile:
+        return SliceFile(os.open(self._path(identity), os.O_RDWR), self._threads)
+
+    def has(self, identity: int) -> bool:
+        return os.access(self._path(identity), os.R_OK)
+
+    def delete(self, identity: int) -> None:
+        self._threads.submit(_unlink, self._path(identity))
+
+    async def identities(self) -> set[int]:
+        return await asyncio.get_running_loop().run_in_executor(self._threads, self._list)
+
+    def close(self) -> None:
+        self._threads.shutdown()
+
+    def _list(self) -> set[int]:
+        with suppress(OSError):
+            return {int(path.stem, 16) for path in self._folder.glob("[0-9a-f]" * 16 + _SUFFIX)}
+        return set()
+
+    def _path(self, identity: int) -> Path:
+        return self._folder / f"{identity:016x}{_SUFFIX}"
+
+
+def _checksum(index: int, data: bytes) -> bytes:
+    return _CHECKSUM.pack(zlib.crc32(data, index + 1))
+
+
+def _unlink(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

@@ -1,0 +1,159 @@
+"""A miss: one fetch for all who want the same response, from a sibling if one has it, else from the origin."""
+
+import asyncio
+import time
+from dataclasses import dataclass
+from functools import partial
+
+from edgehive.http.directives import NO_DIRECTIVES
+from edgehive.http.fields import Headers
+from edgehive.http.freshness import ERROR_STATUSES
+from edgehive.http.ranges import parse_range, widened
+from edgehive.http.storable import Refusal
+from edgehive.http.stored import Content
+from edgehive.http.validation import conditions_for, confirms
+
+from ...runtime.web.client import Unreachable
+from ...runtime.web.errors import UpstreamError
+from ...runtime.web.syntax import index
+from .answer import Answer
+from .ask import Ask
+from .audit import Auditor
+from .delivery import unpack
+from .history import History
+from .index import Copy, Index
+from .intake import Intake, Taken
+from .peers import Peers
+from .sources import Sources
+
+#: What those who waited get: a response to share, a failure that they would meet too, or None to fetch alone.
+Shared = Taken | UpstreamError | None
+
+
+@dataclass(slots=True)
+class Fetched:
+    answer: Answer
+    #: None if the response can only be relayed as it is.
+    taken: Taken | None
+    refusal: Refusal | None = None
+    #: It was a 304 for the stored copy.
+    confirmed: bool = False
+
+
+class Flights:
+    """The fetches whose heads have not come, by object and variant."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[tuple[int, int], list[asyncio.Future[Shared]]] = {}
+
+    def __contains__(self, flight: tuple[int, int]) -> bool:
+        return flight in self._waiting
+
+    def open(self, flight: tuple[int, int]) -> None:
+        self._waiting[flight] = []
+
+    def join(self, flight: tuple[int, int]) -> asyncio.Future[Shared]:
+        self._waiting[flight].append(asyncio.get_running_loop().create_future())
+        return self._waiting[flight][-1]
+
+    def land(self, flight: tuple[int, int], shared: Shared) -> None:
+        for waiter in self._waiting.pop(flight):
+            if not waiter.done():
+                waiter.set_result(shared)
+
+
+class Forwarder:
+    def __init__(
+        self, index: Index, intake: Intake, history: History, sources: Sources, peers: Peers, auditor: Auditor
+    ) -> None:
+        self.flights = Flights()
+        self.intake, self.sources, self.peers = intake, sources, peers
+        self._index, self._history, self._auditor = index, history, auditor
+
+    async def lead(
+        self, ask: Ask, flight: tuple[int, int] | None, stale: Copy | None, content: Content | None
+    ) -> Fetched:
+        """Fetches, and hands the outcome to those who join `flight`, which the caller has opened."""
+        shared: Shared = None
+        try:
+            fetched = await self._fetch(ask, stale, content)
+            if fetched.taken and fetched.taken.shared:
+                shared = fetched.taken
+            return fetched
+        except UpstreamError as error:
+            if isinstance(error, Unreachable) or error.status == 504:
+                shared = error
+            raise
+        finally:
+            if flight:
+                self.flights.land(flight, shared)
+
+    def accepts_from_sibling(self, ask: Ask, _: bytes, answer: Answer) -> bool:
+        """A sibling's response gets the same scrutiny as the origin's, and must be fresh."""
+        status = answer.reply.status
+        if ask.key in self._auditor.shunned or (status == 206 and not answer.extent()):
+            return False
+        verdict = self.intake.judge(ask, 200 if status == 206 else status, answer.reply.fields, answer)
+        if isinstance(verdict, Refusal) or verdict.freshness.expires <= answer.timing.received:
+            return False
+        return self._auditor.inspect(ask, answer)
+
+    async def absorb(self, ask: Ask, answer: Answer, stale: Copy | None = None) -> Fetched:
+        reply = answer.reply
+        status = 200 if reply.status == 206 and answer.extent() else reply.status
+        if stale and status in ERROR_STATUSES and stale.summary.freshness.covers_failure(ask.view.wanted, time.time()):
+            return Fetched(answer, None)
+        verdict = self.intake.judge(ask, status, reply.fields, answer)
+        if isinstance(verdict, Refusal) and (status != 200 or not ask.view.conditions):
+            self._history.refused(ask.key, verdict)
+            fetched = Fetched(answer, None, verdict)
+        else:
+            taken = await self.intake.take(ask, answer, verdict)
+            fetched = Fetched(answer, taken, taken.refusal)
+        # What one client is told, because of its credentials or its own mistake, says nothing of the copy.
+        personal = fetched.refusal in (Refusal.AUTHORIZATION, Refusal.COOKIE)
+        if stale and not personal and (status < 400 or status in (404, 410)):
+            self._index.remove(stale)
+        return fetched
+
+    async def _fetch(self, ask: Ask, stale: Copy | None, content: Content | None) -> Fetched:
+        view = ask.view
+        extra: Headers = []
+        if view.conditions and ask.method == b"GET" and (specs := parse_range(view.conditions.get(b"range"))):
+            extra = [(b"Range", widened(specs[0]))]
+        if stale and content and stale.summary.has_validator:
+            stored = index(unpack(content.head))
+            answer = await self._from_origin(ask, conditions_for(stored) + extra)
+            reply = answer.reply
+            if ask.method == b"HEAD" and reply.status == 200:  # RFC 9111, section 4.3.5.
+                length = stale.body.length if stale.body else len(content.body)
+                validated = b"etag" in reply.fields or b"last-modified" in reply.fields
+                unchanged = validated and reply.length in (None, length) and stale.summary.status == 200
+            else:
+                unchanged = reply.status == 304
+            if unchanged and confirms(stored, reply.fields) and self._index.survives(stale):
+                taken = await self.intake.freshen(ask, stale, content, answer)
+                return Fetched(answer, taken, taken.refusal, confirmed=True)
+            if reply.status == 304:  # It is about some other response, or the copy was purged meanwhile.
+                self._index.remove(stale)
+                answer = await self._from_origin(ask, extra)
+        elif (
+            self.peers.may_have(ask.key)
+            and view.wanted is NO_DIRECTIVES
+            and ask.method == b"GET"
+            and b"authorization" not in view.fields
+            and (found := await self.peers.fetch(ask.key, view, extra, partial(self.accepts_from_sibling, ask)))
+        ):
+            answer = found[1]
+        else:
+            answer = await self._from_origin(ask, extra)
+        if ask.method == b"HEAD":
+            if stale and answer.reply.status < 500:
+                self._index.remove(stale)
+            return Fetched(answer, None)
+        return await self.absorb(ask, answer, stale)
+
+    async def _from_origin(self, ask: Ask, extra: Headers) -> Answer:
+        answer = await self.sources.fetch(ask, extra)
+        answer.ranged = bool(extra) and extra[-1][0] == b"Range"
+        return answer
