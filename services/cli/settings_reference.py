@@ -41,8 +41,8 @@ Settings come from flags, then `EDGEHIVE_*` variables, then `edgehive.toml`. An 
 | a list or a table | `edge_hosts = ["10.0.0.0/8"]` | `EDGEHIVE_EDGE_HOSTS='["10.0.0.0/8"]'` (JSON) |
 | another settings file | | `EDGEHIVE_CONFIG=/etc/edgehive.toml`, or the flag `--config` |
 
-A size is written like `512KiB`, `256MiB` or `2GB`, and a duration like `500ms`, `30s`, `15m`, `6h` or `2d`. Bare numbers
-are bytes and seconds, except that a bare capacity counts objects.
+A size is written like `512KiB`, `256MiB` or `2GB`, and a duration like `500ms`, `30s`, `15m`, `6h` or `2d`. Bare
+numbers are bytes and seconds, except that a bare capacity counts objects.
 """
 _FILE = """# EdgeHive's settings. Flags and EDGEHIVE_* variables override this file.
 # A line such as `#edges = 3` shows a default, and `...` means none. Remove the `#` to change it.

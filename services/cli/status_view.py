@@ -28,7 +28,7 @@ def _table(first: str, *numbers: str) -> Table:
 
 def _traffic(status: Json) -> Table:
     table = _table("", "Requests", "Local", "Sibling", "Origin", "Lone LRU", "Errors", "Saved")
-    for name, traffic in ((f"Last {status['recent']['seconds']:.0f} s", status["recent"]), ("In all", status)):
+    for name, traffic in ((f"Last {status['window']:.0f} s", status["recent"]), ("In all", status)):
         errors = Text(f"{traffic['errors']:,}", "red" if traffic["errors"] else "")
         table.add_row(
             name, *_rates(traffic), _percent(traffic["lru_hit_rate"]), errors, format_size(traffic["bytes_saved"])

@@ -7,12 +7,13 @@ periods between any of them add up exactly.
 import logging
 import sqlite3
 from collections import Counter
-from collections.abc import Iterable
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
+from typing import TypeVar
 
 from google.protobuf.message import DecodeError
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 
 from edgehive.errors import EdgeHiveError
 from edgehive.wire.v1.training_pb2 import TrainingStatus
@@ -39,7 +40,10 @@ COMMIT;
 """
 _ACCOUNT = TypeAdapter(Account)
 _COUNTS = TypeAdapter(Counter[str])
+_ROUND = TypeAdapter(Round)
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+T = TypeVar("T")
 
 
 class History:
@@ -75,7 +79,8 @@ class History:
                     self._save_training(training)
         except sqlite3.Error as error:
             if _is_damage(error):
-                self._begin_again(error)
+                with suppress(OSError):
+                    self._begin_again(error)
             elif not self._failing:
                 log.error("cannot write %s: %s; counting on in memory", self._path, error)
             self._failing = True
@@ -88,12 +93,12 @@ class History:
         seconds = min(seconds, max(now - self.since, 0.0))
         step = next((step for step, kept in self._tiers.items() if seconds <= kept), max(self._tiers))
         stride = int(seconds / step / POINTS) + 1
-        rows = self._read(
+        samples = self._read(
+            _COUNTS,
             "SELECT min(time), counts FROM samples WHERE step = ? AND slot >= ? AND time <= ? GROUP BY slot / ? "
             "ORDER BY 1",
             (step, (now - seconds) // step, now, stride),
         )
-        samples = [(time, _COUNTS.validate_json(counts)) for time, counts in rows]
         # The present ends the last period. A sliver of a period would be mostly noise, so it joins the one before.
         if len(samples) > 1 and now - samples[-1][0] < step * stride / 2:
             samples.pop()
@@ -101,18 +106,22 @@ class History:
         return [Period.between(*before, *after) for before, after in pairwise(samples)]
 
     def rounds(self, limit: int) -> list[Round]:
-        rows = self._read("SELECT number, round FROM rounds ORDER BY number DESC LIMIT ?", (limit,))
-        return [Round.model_validate_json(stored) for _, stored in reversed(rows)]
+        rows = self._read(_ROUND, "SELECT number, round FROM rounds ORDER BY number DESC LIMIT ?", (limit,))
+        return [each for _, each in reversed(rows)]
 
     def close(self) -> None:
         self._db.close()
 
-    def _read(self, query: str, arguments: Iterable[float]) -> list[tuple[float, bytes]]:
+    def _read(self, shape: TypeAdapter[T], query: str, arguments: tuple[float, ...]) -> list[tuple[float, T]]:
+        """Rows of a number and a document. Whatever cannot be read is left out."""
+        rows = []
         try:
-            return self._db.execute(query, tuple(arguments)).fetchall()
+            for number, stored in self._db.execute(query, arguments).fetchall():
+                with suppress(ValidationError):
+                    rows.append((number, shape.validate_json(stored)))
         except sqlite3.Error as error:
             log.error("cannot read %s: %s", self._path, error)
-            return []
+        return rows
 
     def _open(self) -> None:
         self._db = sqlite3.connect(self._path, timeout=0.1)

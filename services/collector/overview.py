@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection
 
 from edgehive.wire.topics import MAIN, Role
@@ -15,6 +15,8 @@ from .traffic import Window
 
 #: Rounds in the status. More are in the history.
 _ROUNDS = 60
+#: No edge has this id.
+_FLEET = ""
 
 
 class Overview:
@@ -24,16 +26,11 @@ class Overview:
         self.faults = Faults()
         self._since = since
         self._window = Window(window)
-        self._edge_windows: defaultdict[str, Window] = defaultdict(lambda: Window(window))
 
     def sample(self, now: float) -> None:
         """Call this often: the recent rates look back to one of these moments."""
-        self._window.sample(self.ledger.traffic, now)
-        edges = self.ledger.of_role(Role.EDGE)
-        for gone in self._edge_windows.keys() - edges.keys():
-            del self._edge_windows[gone]
-        for name, account in edges.items():
-            self._edge_windows[name].sample(account.counts, now)
+        edges = {name: account.counts for name, account in self.ledger.of_role(Role.EDGE).items()}
+        self._window.sample({_FLEET: self.ledger.traffic, **edges}, now)
 
     def status(self, online: Collection[str], bus: bool, now: float) -> Status:
         standings = {each.site: each for each in self.training.sites} if self.training else {}
@@ -46,7 +43,8 @@ class Overview:
             time=now,
             since=self._since,
             bus=bus,
-            recent=self._window.recent(self.ledger.traffic, now),
+            window=self._window.seconds,
+            recent=self._window.recent(_FLEET, self.ledger.traffic, now),
             edges=[
                 self._edge(accounts.get(name) or Account(Role.EDGE, name), name in online, standings.get(name), now)
                 for name in sorted(listed, key=natural)
@@ -72,7 +70,7 @@ class Overview:
             id=account.name,
             online=on_bus and (account.alive(now) or not account.processes),
             last_seen=account.heard_at or None,
-            recent=self._edge_windows[account.name].recent(account.counts, now),
+            recent=self._window.recent(account.name, account.counts, now),
             **{name: labels.get(name) or None for name in ("policy", "provider", "capacity_unit")},
             **{name: max(int(gauges.get(name, 0)), 0) for name in ("model_version", "objects", "used", "capacity")},
             not_cached=_family(account.counts, "refused"),

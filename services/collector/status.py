@@ -94,6 +94,8 @@ class Status(Traffic):
     since: float
     bus: bool
     """Whether the collector is connected to the broker. If not, the rest is as it last heard."""
+    window: float
+    """How many seconds `recent` looks back, once the collector has run that long."""
     recent: Period
     edges: list[Edge]
     services: dict[str, bool]

@@ -102,23 +102,23 @@ class Period(Traffic):
 
 
 class Window:
-    """Past values of some counters, to tell how they grew lately."""
+    """Past values of several tables of counters, to tell how each grew lately."""
 
-    _SAMPLES = 30
+    _SAMPLES = 40
 
     def __init__(self, seconds: float) -> None:
-        self._step = seconds / self._SAMPLES
-        self._seconds = seconds
-        self._samples: deque[tuple[float, Counter[str]]] = deque(maxlen=self._SAMPLES + 1)
+        self.seconds = seconds
+        self._samples: deque[tuple[float, dict[str, Counter[str]]]] = deque()
 
-    def sample(self, counts: Mapping[str, int], now: float) -> None:
-        if not self._samples or abs(now - self._samples[-1][0]) >= self._step:
-            self._samples.append((now, Counter({name: counts[name] for name in TRAFFIC & counts.keys()})))
-        while abs(now - self._samples[0][0]) > self._seconds:
+    def sample(self, tables: Mapping[str, Counter[str]], now: float) -> None:
+        while self._samples and not 0 <= now - self._samples[0][0] < self.seconds:
             self._samples.popleft()
+        if not self._samples or now - self._samples[-1][0] >= self.seconds / self._SAMPLES:
+            self._samples.append((now, {name: counts.copy() for name, counts in tables.items()}))
 
-    def recent(self, counts: Counter[str], now: float) -> Period:
-        return Period.between(*(self._samples[0] if self._samples else (now, counts)), now, counts)
+    def recent(self, name: str, counts: Counter[str], now: float) -> Period:
+        start, tables = self._samples[0] if self._samples else (now, {name: counts})
+        return Period.between(start, tables.get(name, Counter()), now, counts)
 
 
 def _quantile(buckets: list[int], share: float) -> float:

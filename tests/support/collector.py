@@ -1,11 +1,18 @@
-"""A real collector in a process of its own."""
+"""A real collector in a process of its own, and scripted services for it to hear."""
+
+import asyncio
+import threading
 
 import tomli_w
 
+from edgehive.metrics import Meter
 from edgehive.services.cli.client import Api
-from edgehive.wire.topics import Role
+from edgehive.services.runtime.bus import Bus
+from edgehive.wire.topics import PRESENCE, Role
+from edgehive.wire.v1.presence_pb2 import Presence
 from tests.support.fleet import EDGEHIVE
 from tests.support.servers import Server
+from tests.support.waiting import eventually
 
 
 class CollectorProcess(Server):
@@ -23,3 +30,43 @@ class CollectorProcess(Server):
 
     def status(self):
         return self.api.call("GET", "/api/v1/status")
+
+
+class Voices:
+    """Speaks on the bus as any service, from tests that have no event loop."""
+
+    def __init__(self, broker):
+        self._broker, self._buses = broker, {}
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+
+    def say(self, topic, name, message):
+        self._run(self._say(topic, name, message))
+
+    def arrive(self, edge, admin_url=""):
+        self.say(PRESENCE, edge, Presence(online=True, instance=1, admin_url=admin_url))
+
+    async def _say(self, topic, name, message):
+        who = (topic.sender, name)
+        if who not in self._buses:
+            self._buses[who] = Bus(self._broker.settings(*who), *who, Meter())
+            self._buses[who].start()
+        await eventually(lambda: self._buses[who].connected)
+        self._buses[who].publish(topic, message)
+        await self._buses[who].flush(60)
+
+    async def _stop(self):
+        await asyncio.gather(*(bus.stop() for bus in self._buses.values()))
+
+    def _run(self, work):
+        asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._run(self._stop())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()

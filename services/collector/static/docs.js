@@ -15,7 +15,7 @@ function typeOf(schema = {}) {
   if (schema.anyOf) return joined(...schema.anyOf.flatMap((each) => [" or ", typeOf(each)]).slice(1));
   if (schema.enum) return joined(schema.enum.join(", "));
   if (schema.items) return joined("list of ", typeOf(schema.items));
-  if (schema.additionalProperties) return joined("map of ", typeOf(schema.additionalProperties));
+  if (schema.additionalProperties instanceof Object) return joined("map of ", typeOf(schema.additionalProperties));
   const fallback = "default" in schema ? `, default ${JSON.stringify(schema.default)}` : "";
   return joined((schema.type ?? "") + fallback);
 }

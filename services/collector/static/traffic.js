@@ -17,8 +17,8 @@ export const shares = (traffic) => ({
 export function showTraffic(status, traffic) {
   const share = shares(traffic);
   const idle = status.requests ? "no requests in this period" : "no requests yet";
-  write("recent-name", status.recent.seconds < 2 ? "Recent" : `Last ${duration(status.recent.seconds)}`);
-  write("hit-rate", percent(share.local + share.peer));
+  write("recent-name", `Last ${duration(status.window)}`);
+  write("hit-rate", traffic.requests ? percent(share.local + share.peer) : "Idle");
   write("hit-words", traffic.requests ? "from the fleet’s caches" : idle);
   fillBar(byId("served-bar"), share);
   for (const [name, requests, prefetches] of [
