@@ -41,8 +41,6 @@ def replay(
     Example: edgehive replay access.log --own-fleet --policy lru --capacity 64MiB
     """
     import uvloop
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
 
     from edgehive.traces.read import read_trace
 
@@ -50,6 +48,7 @@ def replay(
     from ...runtime.settings.types import Address
     from ..demo.replay import Replay
     from ..demo.results import report
+    from ..reporting import steps
 
     if not own_fleet and (edges, capacity, policy) != (None, None, None):
         raise EdgeHiveError("--edges, --capacity and --policy describe a new fleet: add --own-fleet")
@@ -57,16 +56,14 @@ def replay(
         raise EdgeHiveError("--own-fleet starts a new fleet: leave out --url and --state-dir")
     settings = load_settings(config, state_dir=state_dir, edges=edges, capacity=capacity, policy=policy)
     origin = Address.parse(serve_origin) if serve_origin else None
-    trace = read_trace(traces, column or ())
-    if first is not None:
-        trace = trace.select(trace.time <= trace.time[0] + parse_duration(first))
-    trace = trace.select(slice(limit))
-    for note in trace.notes:
-        typer.echo(note, err=True)
-
-    run = Replay(trace, settings, speed, concurrency, url, own_fleet, origin)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as progress:
-        task = progress.add_task("Replaying", total=len(trace))
-        result = uvloop.run(run.run(lambda: progress.advance(task)))
+    with steps() as progress:
+        progress.start("Reading")
+        trace = read_trace(traces, column or (), progress.advance)
+        if first is not None:
+            trace = trace.select(trace.time <= trace.time[0] + parse_duration(first))
+        trace = trace.select(slice(limit))
+        progress.say(trace.notes)
+        progress.start("Waiting for a fleet in front of this origin" if origin else "Starting")
+        run = Replay(trace, settings, speed, concurrency, url, own_fleet, origin)
+        result = uvloop.run(run.run(progress))
     report(result, as_json)

@@ -18,6 +18,7 @@ from edgehive.traces.trace import Trace
 from ...runtime.net import LOOPBACK, free_port
 from ...runtime.settings import Settings
 from ...runtime.settings.types import Address
+from ..reporting import Steps
 from .origin import Origin, serve_origin
 from .results import summarise
 from .running import running_fleet, stop_event, until
@@ -47,7 +48,7 @@ class Replay:
     own_fleet: bool
     origin: Address | None
 
-    async def run(self, advance: Callable[[], object]) -> dict[str, Any]:
+    async def run(self, progress: Steps) -> dict[str, Any]:
         stop = stop_event()
         paths = [path_of(key) for key in self.trace.key_names]
         async with AsyncExitStack() as stack:
@@ -60,7 +61,8 @@ class Replay:
             else:
                 target = await self._find_fleet(stop, FLEET_WAIT if origin else 0.0)
             visitor = Visitor(target.gateway, self.settings.user_header, self.concurrency)
-            await until(stop, visitor.run(self._visits(paths, target.edges), advance))
+            progress.start(f"Replaying {len(self.trace):,} requests", len(self.trace))
+            await until(stop, visitor.run(self._visits(paths, target.edges), lambda: progress.advance(1)))
             return summarise(visitor.score, origin)
 
     def _sizes(self, paths: list[str]) -> Callable[[str], int]:

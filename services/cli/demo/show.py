@@ -80,7 +80,7 @@ class Demo:
 
 
 def _attack(fleet: Fleet, name: str, site: str, seconds: float) -> None:
-    fleet.api.call("POST", "/api/v1/attack", {"name": name, "sites": [site], "seconds": seconds})
+    fleet.api.call("POST", "/api/v1/attacks", {"name": name, "edges": [site], "seconds": seconds})
 
 
 async def _watch(fleet: Fleet, story: Story | None, console: Console) -> None:
