@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from itertools import compress, count
+from itertools import count, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..errors import EdgeHiveError
 from .columns import Role, TimeFormat
 from .formats.base import Cells, TextFormat
-from .numbers import BLANKS, parse_bytes, parse_each, parse_number, plain_numbers
+from .numbers import BLANKS, Digits, parse_bytes, parse_each, parse_number, plain_numbers
 from .requests import Names, Requests
 from .times import TimeColumn, is_time_of_day
 from .trace import Floats, Ints
@@ -22,7 +22,8 @@ MAX_SIZE = 1 << 44
 
 _REQUEST_LINE = re.compile(r"([A-Z]+) (.+) HTTP/[\d.]+")
 _UNCACHED_METHOD = re.compile(
-    r"POST|PUT|DELETE|PATCH|OPTIONS|CONNECT|TRACE|PURGE|BAN|PRI|PROP\w+|MKCOL|COPY|MOVE|(UN)?LOCK|REPORT|NONE|ICP_QUERY"
+    r"POST|PUT|DELETE|PATCH|OPTIONS|CONNECT|TRACE|PURGE|BAN|PRI|PROP\w+|MKCOL|COPY|MOVE|(UN)?LOCK|REPORT|NONE|ICP_QUERY",
+    re.IGNORECASE,
 )
 # Of the errors, a cache may keep 404 and 410 unasked (RFC 9110 section 15.1).
 _UNCACHED_STATUS = re.compile(r"(?!404|410)[145]\d\d")
@@ -31,10 +32,24 @@ _UNCACHED_STATUS = re.compile(r"(?!404|410)[145]\d\d")
 class _NameColumn:
     def __init__(self) -> None:
         self._numbers: defaultdict[str, int] = defaultdict(count().__next__)
+        self._blanks: list[int] = []
         self._batches: list[Ints] = []
 
-    def add(self, cells: Sequence[str]) -> None:
-        self._batches.append(np.fromiter(map(self._numbers.__getitem__, cells), np.int64, len(cells)))
+    def number(self, cells: Sequence[str]) -> Ints:
+        if isinstance(cells, Digits):
+            distinct, places = np.unique(cells.values, return_inverse=True)
+            return np.fromiter(map(self._numbers.__getitem__, Digits(distinct)), np.int64)[places]
+        known = len(self._numbers)
+        codes = np.fromiter(map(self._numbers.__getitem__, cells), np.int64, len(cells))
+        new = islice(reversed(self._numbers.items()), len(self._numbers) - known)
+        self._blanks += [code for name, code in new if name.strip() in ("", "-")]
+        return codes
+
+    def are_given(self, codes: Ints) -> Mask:
+        return ~np.isin(codes, self._blanks)
+
+    def keep(self, codes: Ints) -> None:
+        self._batches.append(codes)
 
     def finish(self) -> Names:
         return Names(np.concatenate(self._batches), list(self._numbers))
@@ -42,7 +57,7 @@ class _NameColumn:
 
 class Gatherer:
     def __init__(self, reader: TextFormat, time_format: TimeFormat | None) -> None:
-        self._title, self._layout = reader.title, reader.layout
+        self._reader, self._layout = reader, reader.layout
         self._roles = roles = reader.layout.roles
         self._times = TimeColumn(self._layout.names[roles.get(Role.TIME, 0)], time_format)
         named = [roles[role] for role in (Role.KEY, Role.USER, Role.EDGE) if role in roles]
@@ -69,9 +84,10 @@ class Gatherer:
         if Role.TIME in column:
             times = self._times.parse(self._with_dates(column[Role.TIME], columns))
             require(~np.isnan(times).all(axis=1), "has no readable time")
-        require(~_where(column[Role.KEY], lambda text: text in ("", "-")), "names no object")
-        if Role.EDGE in column:
-            require(~_where(column[Role.EDGE], lambda text: not text), "names no edge")
+        codes = {index: names.number(columns[index]) for index, names in self._names.items()}
+        for role, complaint in ((Role.KEY, "names no object"), (Role.EDGE, "names no edge")):
+            if (index := self._roles.get(role)) is not None:
+                require(self._names[index].are_given(codes[index]), complaint)
         if Role.SIZE in column:
             sizes = plain_numbers(column[Role.SIZE])
             sizes = parse_each(column[Role.SIZE], parse_bytes) if sizes is None else sizes
@@ -79,15 +95,16 @@ class Gatherer:
         if Role.RATING in column:
             ratings = parse_each(column[Role.RATING], parse_number)
             require(~np.isnan(ratings) | _where(column[Role.RATING], BLANKS.__contains__), "has no readable rating")
-        for role, pattern in ((Role.METHOD, _UNCACHED_METHOD), (Role.STATUS, _UNCACHED_STATUS)):
-            if role in column:
-                uncached = keep & _where(column[role], lambda text, p=pattern: p.fullmatch(text.upper()))  # type: ignore[misc]
-                self._lines["uncached"] += int(uncached.sum())
-                keep &= ~uncached
+        readable = int(keep.sum())
+        if Role.METHOD in column:
+            keep &= ~_where(column[Role.METHOD], _UNCACHED_METHOD.fullmatch)
+        if Role.STATUS in column:
+            keep &= ~_where(column[Role.STATUS], _UNCACHED_STATUS.fullmatch)
 
+        self._lines["uncached"] += readable - int(keep.sum())
         self._lines["kept"] += int(keep.sum())
         for index, names in self._names.items():
-            names.add(columns[index] if keep.all() else list(compress(columns[index], keep.tolist())))
+            names.keep(codes[index][keep])
         if Role.TIME in column:
             self._times.keep(times[keep])
         if Role.SIZE in column:
@@ -101,7 +118,7 @@ class Gatherer:
         first = self._first_skipped[1] if self._first_skipped else ""
         if skipped > kept + uncached:
             raise EdgeHiveError(
-                f"{skipped:,} of {self._lines.total():,} lines cannot be read as {self._title} ({self._layout}); "
+                f"{skipped:,} of {self._lines.total():,} lines cannot be read as {self._reader.title} ({self._layout}); "
                 f"if the columns are wrong, choose with --column ROLE=NAME. The first, {first}"
             )
         if uncached and not kept:
@@ -109,7 +126,7 @@ class Gatherer:
         if not kept:
             return None
         time = self._times.seconds() if Role.TIME in self._roles else None
-        notes = [f"read as {self._title}: {self._layout}."]
+        notes = [f"read as {self._reader.title}: {self._layout}."]
         if skipped:
             notes.append(f"skipped {skipped:,} unreadable line{'s' * (skipped > 1)}. The first, {first}")
         if uncached:
@@ -137,6 +154,7 @@ class Gatherer:
         return [f"{date.strip()} {time.strip()}" for date, time in zip(columns[self._layout.date], times, strict=True)]
 
     def _skip(self, cells: Cells, places: Sequence[int], complaint: str) -> None:
+        places = [place for place in places if not self._reader.is_filler(cells.lines.text[place])]
         if not places:
             return
         self._lines["skipped"] += len(places)

@@ -2,16 +2,47 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from .trace import Floats
+from .trace import Floats, Ints
 
 #: What logs and exports write where they have no value.
 BLANKS = frozenset({"", "-", "null", "NULL", "None", "NA", "N/A", "n/a", "nan", "NaN", "\\N", "#N/A"})
 
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([,.' \u00a0\u202f\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.ASCII)
+_POWERS_OF_TEN = 10 ** np.arange(1, 19)
+
+
+class Digits(Sequence[str]):
+    """Cells that are all plain whole numbers, kept as such. Most large traces are like this, and so read twice as fast."""
+
+    def __init__(self, values: Ints) -> None:
+        self.values = values
+
+    @classmethod
+    def columns(cls, lines: list[str], delimiter: str, width: int) -> list["Digits"] | None:
+        """None unless each line is exactly what its numbers would print as: `007` and `7` are different names."""
+        if len(delimiter) > 1 or not lines or not lines[0].replace(delimiter, "").isdigit():
+            return None
+        try:
+            table = np.loadtxt(lines, np.int64, comments=None, delimiter=delimiter, ndmin=2)
+        except ValueError:
+            return None
+        printed = np.searchsorted(_POWERS_OF_TEN, table, side="right").sum() + 2 * table.size - len(table)
+        exact = table.shape == (len(lines), width) and printed == sum(map(len, lines))
+        return [cls(column) for column in table.T] if exact else None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: int | slice) -> Any:
+        return self.values[index].astype(str).tolist()
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self.values.tolist())
 
 
 def parse_number(text: str) -> float:
@@ -44,6 +75,8 @@ def parse_each(cells: Sequence[str], parse: Callable[[str], float]) -> Floats:
 
 def plain_numbers(cells: Sequence[str], marks: bytes = b"") -> Floats | None:
     """The fast path: the numbers, if the cells hold nothing but digits and the given marks."""
+    if isinstance(cells, Digits):
+        return cells.values.astype(np.float64)
     if "".join(cells).encode(errors="replace").translate(None, b"0123456789" + marks):
         return None
     try:

@@ -1,14 +1,16 @@
 """The requests of single files, and how they are joined into one trace."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Self, TypeVar
 
 import numpy as np
 
 from ..errors import EdgeHiveError
 from .numbers import BLANKS, parse_each, parse_number
-from .trace import Floats, Ints, Trace, number_by_first_use
+from .trace import Floats, Ints, Trace, first_uses, number_by_first_use
 
 T = TypeVar("T")
 
@@ -23,12 +25,11 @@ class Names:
     @classmethod
     def join(cls, parts: Sequence[Self], order: Ints) -> Self:
         """Several files' columns as one, in the given order, numbered by first use. Space around a name is dropped."""
-        numbers: dict[str, int] = {}
+        numbers: defaultdict[str, int] = defaultdict(count().__next__)
         codes = [
-            np.array([numbers.setdefault(name.strip(), len(numbers)) for name in part.names])[part.codes]
-            for part in parts
+            np.fromiter(map(numbers.__getitem__, map(str.strip, part.names)), np.int64)[part.codes] for part in parts
         ]
-        renumbered, used = number_by_first_use(np.concatenate(codes)[order])
+        renumbered, used = number_by_first_use(np.concatenate(codes)[order], len(numbers))
         names = list(numbers)
         return cls(renumbered, [names[number] for number in used.tolist()])
 
@@ -66,7 +67,7 @@ def join(files: Sequence[tuple[str, Requests]], name: str) -> Trace:
     """Merges files by time. Requests with equal times keep the order of their files and lines."""
     parts = [part for _, part in files]
     notes = [f"{label}: {note}" for label, part in files for note in part.notes]
-    count = sum(len(part.key.codes) for part in parts)
+    total = sum(len(part.key.codes) for part in parts)
 
     def from_all(role: str, column: Callable[[Requests], T | None]) -> list[T]:
         found = [each for part in parts if (each := column(part)) is not None]
@@ -76,20 +77,20 @@ def join(files: Sequence[tuple[str, Requests]], name: str) -> Trace:
         return found
 
     times = from_all("time", lambda part: part.time)
-    time = np.concatenate(times) if times else np.arange(count, dtype=np.float64)
+    time = np.concatenate(times) if times else np.arange(total, dtype=np.float64)
     # A file that lists the newest first is turned round, so that equal times come in their true order too.
     newest_first = time[0] > time[-1] and bool((np.diff(time) <= 0).all())
-    order = np.arange(count)[::-1] if newest_first else np.argsort(time, kind="stable")
+    order = np.arange(total)[::-1] if newest_first else np.argsort(time, kind="stable")
 
     def names(role: str, column: Callable[[Requests], Names | None]) -> Names:
         found = from_all(role, column)
-        return Names.join(found, order) if found else Names(np.zeros(count, dtype=np.int64), ())
+        return Names.join(found, order) if found else Names(np.zeros(total, dtype=np.int64), ())
 
     key, user = names("key", lambda part: part.key), names("user", lambda part: part.user)
     edge = names("edge", lambda part: part.edge)
     edge = edge.in_order_of_name() if edge.names else edge
     sizes, ratings = from_all("size", lambda part: part.size), from_all("rating", lambda part: part.rating)
-    size = np.concatenate(sizes)[order] if sizes else np.zeros(count, dtype=np.int64)
+    size = np.concatenate(sizes)[order] if sizes else np.zeros(total, dtype=np.int64)
     sized = bool(size.any())
     if sized:
         size = _complete_sizes(key.codes, size, any(part.sizes_are_transfers for part in parts), notes)
@@ -97,7 +98,7 @@ def join(files: Sequence[tuple[str, Requests]], name: str) -> Trace:
     feature_names = [each for each in parts[0].features if all(each in part.features for part in parts)]
     if feature_names and not user.names:
         raise EdgeHiveError("features describe users, and there is no user column: give --column user=NAME")
-    first_request = np.unique(user.codes, return_index=True)[1] if feature_names else order[:0]
+    first_request = first_uses(user.codes, len(user.names)) if feature_names else order[:0]
     features = [
         Names.join([part.features[each] for part in parts], order[first_request]).as_numbers() for each in feature_names
     ]

@@ -18,7 +18,7 @@ import zstandard
 from ..errors import EdgeHiveError
 
 STDIN = Path("-")
-BLOCK = 1 << 20
+BLOCK = 1 << 19
 MAX_LINE = 1 << 20
 
 _HEAD = 4096

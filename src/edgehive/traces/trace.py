@@ -65,8 +65,9 @@ class Trace:
         def numbered(column: ArrayLike | None) -> tuple[Ints, list[str]]:
             if column is None:
                 return np.zeros(count, dtype=np.int64), []
-            codes, values = number_by_first_use(np.asarray(column)[order])
-            return codes, [str(value) for value in values.tolist()]
+            values, codes = np.unique(np.asarray(column)[order], return_inverse=True)
+            codes, used = number_by_first_use(codes, len(values))
+            return codes, [str(value) for value in values[used].tolist()]
 
         (keys, key_names), (users, user_names), (edges, edge_names) = numbered(key), numbered(user), numbered(edge)
         sizes = np.ones(count, dtype=np.int64) if size is None else np.asarray(size, dtype=np.int64)[order].clip(1)
@@ -155,8 +156,15 @@ class Trace:
         return replace(self, edge=edge, edge_names=names, notes=(*self.notes, note) if count > 1 else self.notes)
 
 
-def number_by_first_use(values: NDArray[np.generic]) -> tuple[Ints, NDArray[np.generic]]:
-    """Each value's number, and the values by number. Such a number says nothing about later requests."""
-    distinct, first, codes = np.unique(values, return_index=True, return_inverse=True)
+def first_uses(codes: Ints, count: int) -> Ints:
+    """Where each number below `count` first appears; the length of `codes` if it never does."""
+    first = np.full(count, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return first
+
+
+def number_by_first_use(codes: Ints, count: int) -> tuple[Ints, Ints]:
+    """The codes renumbered, and the old code of each new one. Such a number says nothing about later requests."""
+    first = first_uses(codes, count)
     order = np.argsort(first)
-    return np.argsort(order)[codes], distinct[order]
+    return np.argsort(order)[codes], order[: np.count_nonzero(first < len(codes))]

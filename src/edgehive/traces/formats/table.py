@@ -11,7 +11,7 @@ from typing import Self
 
 from ...errors import EdgeHiveError
 from ..columns import Columns, Role
-from ..numbers import parse_bytes, parse_number
+from ..numbers import Digits, parse_bytes, parse_number
 from ..source import Lines
 from ..times import is_time
 from .base import Cells, TextFormat, is_blank_or_comment
@@ -79,14 +79,17 @@ class Table(TextFormat):
 
     def cut(self, lines: Lines) -> Cells:
         """Cuts a run of plain, regular lines in one go, which is several times faster than line by line."""
-        width, joined = len(self.layout.names), self.delimiter.join(lines.text)
+        width, places = len(self.layout.names), range(len(lines.text))
+        if numbers := Digits.columns(lines.text, self.delimiter, width):
+            return Cells(lines, places, numbers)
+        joined = self.delimiter.join(lines.text)
         regular = set(map(str.count, lines.text, repeat(self.delimiter))) == {width - 1}
-        if not regular or '"' in joined or set(self.preamble[-1:]).intersection(lines.text):
+        if not regular or any(mark in joined for mark in ('"', "#", *self.preamble[-1:])):
             return super().cut(lines)
         cells = joined.split(self.delimiter)
-        if any(map(is_blank_or_comment, set(cells[::width]))) or (self.delimiter == _SPACES and "" in cells):
+        if self.delimiter == _SPACES and "" in cells:
             return super().cut(lines)
-        return Cells(lines, range(len(lines.text)), [cells[index::width] for index in range(width)])
+        return Cells(lines, places, [cells[index::width] for index in range(width)])
 
     def split(self, line: str) -> Sequence[str] | None:
         row, names = _split(line, self.delimiter), self.layout.names
