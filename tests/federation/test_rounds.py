@@ -100,6 +100,20 @@ def test_a_site_alone_among_idle_ones_moves_the_model_no_further_than_the_fleet_
     assert rounds.weights == pytest.approx([2, 2])
 
 
+def test_liars_that_outnumber_the_busy_honest_sites_are_held_to_an_honest_length():
+    rounds = machine("abcdefghij", "robust")
+    play(rounds, **dict.fromkeys("abcdefghij", 1))
+    play(rounds, a=2, h=1e9, i=1e9, j=1e9)
+    assert rounds.weights == pytest.approx([2, 2])
+
+
+def test_a_liar_that_speaks_first_moves_the_weights_by_a_quarter_at_most():
+    rounds = machine(defence="robust")
+    rounds.weights = np.ones(2, np.float32)
+    play(rounds, c=1e9)
+    assert rounds.weights == pytest.approx([1.25, 1.25])
+
+
 def test_a_suspect_alone_is_not_heeded_and_cannot_clear_its_name():
     rounds = machine(defence="robust")
     for _ in range(3):

@@ -1,5 +1,6 @@
 """The aggregator's side of training, as a state machine. The bus and the simulator both drive it."""
 
+import math
 from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..models.base import Vector
 from ..wire.v1.training_pb2 import Round, Update
-from .defences.base import Array, Defence
+from .defences.base import Array, Defence, shorten
 from .suspicion import Standing, oddities
 from .updates import Contribution, Refusal, capped_shares, check, is_pass, pack
 
@@ -17,7 +18,10 @@ from .updates import Contribution, Refusal, capped_shares, check, is_pass, pack
 MAX_ROUND_BYTES = 256 << 20
 #: The standings of the longest silent sites are forgotten past this many.
 MAX_SITES = 20_000
+#: How many of a site's updates are remembered, to tell a replay.
 _REMEMBERED = 8
+#: Until an honest site is sure to have been heard, an update may be this share of the weights' own length.
+_BLIND_STEP = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +86,8 @@ class Rounds:
         self.standings: dict[str, Standing] = {}
         self._open: _Open | None = None
         self._sent: dict[str, deque[tuple[int, bytes]]] = {}
-        self._steps: deque[float] = deque(maxlen=_REMEMBERED)
+        #: Of each site's latest update.
+        self._lengths: dict[str, float] = {}
         self._random = np.random.default_rng(seed)
 
     @property
@@ -98,19 +103,17 @@ class Rounds:
         return self._open is not None and self._is_quorum(self._open.answered)
 
     def expected(self) -> set[str]:
-        """The sites that the round waits for: a site that goes offline is not one, and a late joiner is."""
+        """The sites of this round. One that goes offline without contributing is none, and a late joiner is one."""
         current = self._open
+        contributed = current.contributed if current else set()
         if current is not None and current.invited is not None:
-            return {site for site in current.invited if site in self.sites} - self.quarantined
-        expected = set(self.sites) - self.quarantined
-        if current is not None and len(expected) > self._room():
-            return set([*current.answered, *(expected - current.answered)][: self._room()])
-        return expected
+            return ({site for site in current.invited if site in self.sites} | contributed) - self.quarantined
+        others = [site for site in self.sites if site not in contributed]
+        return set([site for site in [*contributed, *others] if site not in self.quarantined][: self._room()])
 
     def liars(self, contributors: int) -> int:
         """How many of this many contributors the defence will withstand. Absent sites are taken to be honest."""
-        feared = int(self.rules.tolerance * max(len(self.expected()), contributors) + 1e-9)
-        return min(feared, self.defence.tolerates(contributors))
+        return min(self._feared(), self.defence.tolerates(contributors))
 
     def open(self, now: float, catalogue: Sequence[int] = ()) -> Round:
         """Starts the next round, and abandons one that is still open."""
@@ -175,41 +178,47 @@ class Rounds:
         current = self._open
         assert current is not None, "no round is open"
         accepted = dict(sorted(current.accepted.items()))
-        updates = np.array([each.delta for each in accepted.values()], float)
-        if len(accepted) >= 3:
-            for site, odd in oddities(list(accepted), updates).items():
-                self._judge(site, odd)
-        else:
-            for site in accepted:
-                self._judge(site, None)
+        updates = np.array([each.delta for each in accepted.values()], float).reshape(len(accepted), len(self.weights))
+        self._lengths |= {site: n for site, n in zip(accepted, np.linalg.norm(updates, axis=1), strict=True) if n}
+        lengths = [self._lengths[site] for site in self.expected() if site in self._lengths]
+        found = oddities(updates, lengths, self._feared())
+        for row, site in enumerate(accepted):
+            self._judge(site, None if found is None else found[row])
         for site, refusal in current.refused.items():
             self._judge(site, [refusal])
-        stepped = bool(accepted) and self._step(accepted, updates)
+        stepped = self._step(accepted, updates, lengths)
         self._open = None
         losses = sorted(each.loss for each in accepted.values()) or [0.0]
         loss = losses[len(losses) // 2]
         return Outcome(current.number, now - current.opened_at, loss, accepted, current.refused, stepped)
 
-    def _step(self, accepted: Mapping[str, Contribution], updates: Array) -> bool:
-        # Where most sites are idle, liars may be the majority of the rest. Such a round heeds no suspect,
-        # and goes no further than recent full rounds did.
-        thin = not self._is_quorum(accepted) and self.liars(len(self.expected())) > 0
-        heeded = np.array([not (thin and self.standings[site].suspect) for site in accepted])
-        if not heeded.any():
+    def _step(self, accepted: Mapping[str, Contribution], updates: Array, lengths: list[float]) -> bool:
+        heeded = list(accepted)
+        withstood = self.liars(len(self.expected()))
+        if self.liars(len(heeded)) < withstood:
+            # So many sites are idle or late that liars may outvote the rest. Such a short round heeds no suspect,
+            # and no update may be longer than one that an honest site has sent.
+            trusted = [row for row, site in enumerate(heeded) if not self.standings[site].suspect]
+            heeded = [heeded[row] for row in trusted]
+            updates = shorten(updates[trusted], self._honest_length(lengths, withstood))
+        if not heeded:
             return False
-        shares = capped_shares([each.examples for each, heed in zip(accepted.values(), heeded, strict=True) if heed])
-        step = self.defence.combine(updates if heeded.all() else updates[heeded], shares, self.liars(len(shares)))
-        length = float(np.linalg.norm(step))
-        if not thin:
-            self._steps.append(length)
-        elif self._steps and length > max(self._steps):
-            step = step * (max(self._steps) / length)
+        shares = capped_shares([accepted[site].examples for site in heeded])
+        step = self.defence.combine(updates, shares, self.liars(len(heeded)))
         with np.errstate(over="ignore"):
             weights = (self.weights + step).astype(np.float32)
         if not np.isfinite(weights).all():
             return False
         self.weights = weights
         return True
+
+    def _honest_length(self, lengths: list[float], liars: int) -> float:
+        if len(lengths) > liars:
+            return sorted(lengths)[-liars - 1]
+        return _BLIND_STEP * float(np.linalg.norm(self.weights.astype(float))) or math.inf
+
+    def _feared(self) -> int:
+        return int(self.rules.tolerance * len(self.expected()) + 1e-9)
 
     def _judge(self, site: str, reasons: Sequence[str] | None) -> None:
         """With None for reasons there was nobody to compare the site with, and its score stays as it is."""
@@ -219,6 +228,7 @@ class Rounds:
             silent = next(iter(self.standings))
             del self.standings[silent]
             self._sent.pop(silent, None)
+            self._lengths.pop(silent, None)
 
     def _room(self) -> int:
         return min(self.rules.cohort, max(MAX_ROUND_BYTES // max(self.weights.nbytes, 1), 3))

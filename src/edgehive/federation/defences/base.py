@@ -35,3 +35,10 @@ def cosines(updates: Array, direction: Array) -> Array:
     lengths = np.linalg.norm(updates, axis=1) * np.linalg.norm(direction)
     result: Array = np.divide(updates @ direction, lengths, out=np.zeros(len(updates)), where=lengths > 0)
     return result
+
+
+def shorten(updates: Array, limit: float) -> Array:
+    """Scales each row that is longer than the limit down to it."""
+    lengths = np.linalg.norm(updates, axis=1)
+    shortened: Array = updates * np.divide(limit, lengths, out=np.ones(len(updates)), where=lengths > limit)[:, None]
+    return shortened

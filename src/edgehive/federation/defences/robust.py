@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .base import Array, squared_distances
+from .base import Array, shorten, squared_distances
 from .trimmed_mean import TrimmedMean
 
 
@@ -21,10 +21,7 @@ def clip(updates: Array, liars: int) -> Array:
     """Adaptive robust clipping (Allouah et al. 2025): the k longest are cut to the length of the next."""
     sites = len(updates)
     longest = 2 * liars * (sites - liars) // sites
-    lengths = np.linalg.norm(updates, axis=1)
-    limit = np.sort(lengths)[sites - longest - 1]
-    clipped: Array = updates * np.divide(limit, lengths, out=np.ones(sites), where=lengths > limit)[:, None]
-    return clipped
+    return shorten(updates, np.sort(np.linalg.norm(updates, axis=1))[sites - longest - 1])
 
 
 def mix(updates: Array, liars: int) -> Array:
