@@ -15,6 +15,7 @@ from .guards import guard
 from .history import MAX_ROUNDS
 from .orders import order_routes
 from .pages import page_routes
+from .purging import purge_routes
 from .queries import query_routes
 from .status import Round, Status
 from .traffic import Document, Period
@@ -38,6 +39,7 @@ def build_app(service: Service, collector: Collector, session: aiohttp.ClientSes
     app.include_router(page_routes())
     app.include_router(_fleet_routes(collector))
     app.include_router(query_routes(service.settings, collector.roster, session))
+    app.include_router(purge_routes(service))
     app.include_router(order_routes(service, collector.roster))
     app.include_router(service.health)
     app.include_router(metrics_routes(lambda: expose_fleet(collector.overview.ledger, collector.status())))

@@ -13,6 +13,7 @@ from edgehive.hashing import derive_key
 from ..runtime.admin import token_check
 from ..runtime.roster import Roster
 from ..runtime.settings import Settings
+from .explanation import Explanation
 from .ledger import plain
 from .overview import natural
 from .traffic import Document
@@ -24,7 +25,6 @@ MAX_PREDICTIONS = 200
 MAX_ANSWER = 2 << 20
 
 T = TypeVar("T")
-Explanation = dict[str, Any]
 
 
 class Whereabouts(Document):
@@ -130,7 +130,7 @@ def query_routes(settings: Settings, roster: Roster, session: aiohttp.ClientSess
         if not known and (bad_url := next((each for each in refusals.values() if each.status_code == 400), None)):
             raise bad_url
         return Whereabouts(
-            held_by=[name for name, each in known.items() if each["held"]],
+            held_by=[name for name, each in known.items() if each.held],
             edges=known,
             unanswered={name: each.detail for name, each in refusals.items()},
         )

@@ -53,7 +53,7 @@ class Traffic(Document):
     origin_rate: float
     """Requests and prefetches that reached the origin. With prefetches, the three rates add up to more than 1."""
     lru_hit_rate: float | None
-    """What a lone LRU cache of the same size at each edge would have scored, estimated from a sample."""
+    """What a lone LRU cache of the same size at each edge would have scored. A large cache is sampled."""
     bytes_served: int
     """Body bytes sent to clients."""
     bytes_saved: int

@@ -3,7 +3,7 @@
 import { call, explain } from "./api.js";
 import { announce } from "./banners.js";
 import { byId, element, offer, table } from "./dom.js";
-import { duration, short, size } from "./format.js";
+import { duration, short } from "./format.js";
 import { Cancelled, callAsAdmin } from "./session.js";
 
 const ATTACK_SECONDS = 120;
@@ -11,6 +11,7 @@ const TOP_OBJECTS = 10;
 const attackForm = byId("attack-form");
 const predictForm = byId("predict-form");
 const badge = (words, tone) => element("span", `badge ${tone}`, words);
+const heldBadge = (held) => (held ? badge("Held", "good") : badge("Not held", "note"));
 const edgePath = (edge, rest) => `api/v1/edges/${encodeURIComponent(edge)}/${rest}`;
 
 // Runs the action named like the button that was pressed, and shows what it returns below the form.
@@ -32,23 +33,19 @@ function handle(name, actions) {
   });
 }
 
-function describe(explanation) {
-  return JSON.stringify(explanation);
-}
-
 handle("url", {
   async find({ url }) {
     const { edges, unanswered } = await callAsAdmin(`api/v1/objects?${new URLSearchParams({ url })}`);
-    const held = (each) => (each.held ? badge("Held", "good") : badge("Not held", "note"));
     const rows = [
-      ...Object.entries(edges).map(([edge, each]) => [edge, held(each), describe(each)]),
+      ...Object.entries(edges).map(([edge, each]) => [edge, heldBadge(each.held), each.summary]),
       ...Object.entries(unanswered).map(([edge, why]) => [edge, badge("No answer", "warn"), why]),
     ];
     return rows.length ? table(["Edge", "State", "Detail"], rows) : "No edge is online.";
   },
   async purge({ url }) {
-    await callAsAdmin("api/v1/purge", { method: "POST", body: { url } });
-    return element("span", "", "Purged ", element("code", "", url), ".");
+    const { sent } = await callAsAdmin("api/v1/purge", { method: "POST", body: { urls: [url] } });
+    const when = sent ? "." : ", but edges will hear of it only when the broker is back.";
+    return element("span", "", "Purged ", element("code", "", url), when);
   },
 });
 
@@ -69,7 +66,7 @@ handle("predict", {
     const rows = objects.map(({ url, key, score, held }) => [
       url ? element("code", "", url) : element("span", "note", `Known only by its hash, ${key}`),
       short(score),
-      held ? badge("Held", "good") : badge("Not held", "note"),
+      heldBadge(held),
     ]);
     return rows.length ? table(["Object", "Score", "State"], rows) : `${site} has no predictions.`;
   },

@@ -1,0 +1,82 @@
+"""The page's states, on a real collector that hears scripted services. The tests run in order."""
+
+import pytest
+from playwright.sync_api import expect
+
+from edgehive.metrics import Meter, Source
+from edgehive.wire.topics import MAIN, METRICS, TRAINING, Role
+from edgehive.wire.v1.training_pb2 import RoundSummary, SiteStanding, TrainingStatus
+from tests.support.browser import chromium, open_page
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def page(collector):
+    with chromium() as browser:
+        yield open_page(browser, collector.url, viewport={"width": 320, "height": 700}, color_scheme="dark")
+
+
+def test_an_empty_fleet_says_so(page):
+    expect(page.get_by_role("status").first).to_have_text("Live")
+    for words in ("no requests yet", "No edge has reported yet", "The aggregator has not reported", "No injector runs"):
+        expect(page.get_by_text(words)).to_be_visible()
+
+
+def test_figures_are_compared_honestly_and_words_stay_text_on_a_phone(page, voices):
+    meter = Meter()
+    meter.served(Source.LOCAL, 0, 0, 400)
+    meter.served(Source.PEER, 0, 0, 350)
+    meter.served(Source.ORIGIN, 0, 0, 250)
+    meter.counters.update({"shadow.requests": 1000, "shadow.hits": 500})
+    meter.labels["policy"] = MARKUP
+    voices.arrive("edge-1")
+    voices.say(METRICS[Role.EDGE], "edge-1", meter.report())
+    rounds = [RoundSummary(number=number, loss=1 / number, accepted=3) for number in (1, 2, 4)]
+    standing = SiteStanding(site="edge-1", suspect=True, reasons=[MARKUP + "w" * 150])
+    voices.say(TRAINING, MAIN, TrainingStatus(round=4, task="t", notice=MARKUP, recent=rounds, sites=[standing]))
+
+    page.get_by_text("Since the start").click()
+    expect(page.locator("#hit-rate")).to_have_text("75.0%")
+    expect(page.locator("#versus-local-gain")).to_have_text("\N{MINUS SIGN}10.0 points")
+    expect(page.locator("#versus-both-gain")).to_have_text("+25.0 points")
+    expect(page.get_by_text(MARKUP)).to_have_count(4)
+    assert page.evaluate("document.documentElement.scrollWidth") == 320
+
+
+def test_the_keyboard_reads_a_chart_and_signs_in(page, collector):
+    expect(page.locator("#loss .line")).to_have_count(1)
+    page.locator("#loss").press("Home")
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#loss output")).to_contain_text("Loss 0.5")
+
+    page.get_by_label("Path or URL").fill("/" + MARKUP)
+    page.get_by_role("button", name="Purge").press("Enter")
+    expect(page.get_by_label("Admin token")).to_be_focused()
+    page.keyboard.type(collector.token + "\n")
+    expect(page.locator("#url-result")).to_have_text(f"Purged /{MARKUP}.")
+
+
+def test_the_api_reference_shows_routes_and_nothing_was_loaded_from_outside(page, collector):
+    page.get_by_role("link", name="API").click()
+    page.get_by_text("/api/v1/status", exact=True).click()
+    page.get_by_role("link", name="Status", exact=True).click()
+    expect(page.get_by_text("The ids of the sites that look hostile.")).to_be_visible()
+    page.get_by_role("link", name="Dashboard").click()
+    expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+    assert page.problems == []
+    assert [url for url in page.loaded if not url.startswith(collector.url)] == []
+
+
+def test_a_lost_broker_and_a_lost_collector_are_told_apart_and_recovered_from(page, collector, shared_broker):
+    shared_broker.kill()
+    expect(page.get_by_text("The collector has lost the broker.")).to_be_visible()
+    collector.kill()
+    expect(page.get_by_text("The collector cannot be reached.")).to_be_visible()
+    for period in ("Last 30 s", "Since the start"):
+        page.get_by_text(period).click()
+        assert page.locator("#link").inner_text() == "Disconnected"
+    shared_broker.start()
+    collector.start()
+    expect(page.locator("#link")).to_have_text("Live")
+    expect(page.locator("#requests")).to_have_text("1,000")
