@@ -5,6 +5,7 @@ import logging
 from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from edgehive.wire.topics import COMMAND, SITE_ID
 from edgehive.wire.v1.control_pb2 import Command
 from edgehive.wire.v1.training_pb2 import Receipt
 
-from ..runtime.learning import load_task
+from ..runtime.learning import apart, load_task
 from ..runtime.roster import Roster
 from ..runtime.service import Service
 from ..runtime.site_context import catalogue_keys, live_policy
@@ -72,12 +73,12 @@ class Aggregator:
                 await asyncio.wait_for(self._news.wait(), _POLL)
 
     async def _load(self, name: str) -> None:
-        task = await asyncio.to_thread(load_task, name, self._service.settings, len(self._catalogue))
+        task = await apart(partial(load_task, name, self._service.settings, len(self._catalogue)))
         if await self._publisher.adopt(task):
             await self._publisher.send_model(task)
         self._conductor.restart(task)
         # The first export takes seconds. Spend them while the sites train.
-        await asyncio.to_thread(task.export, self._rounds.weights)
+        await apart(partial(task.export, self._rounds.weights))
         self._task = task
         self._news.set()
 

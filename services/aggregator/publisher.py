@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from functools import partial
 
 from edgehive.errors import EdgeHiveError
 from edgehive.federation.progress import Progress
@@ -11,6 +12,7 @@ from edgehive.models.base import Task
 from edgehive.wire.topics import MODEL, TRAINING
 from edgehive.wire.v1.training_pb2 import Model, TrainingStatus
 
+from ..runtime.learning import apart
 from ..runtime.service import Service
 from .store import Store
 
@@ -45,7 +47,7 @@ class Publisher:
 
     async def send_model(self, task: Task) -> None:
         progress = self.progress
-        onnx = await asyncio.to_thread(task.export, self._rounds.weights)
+        onnx = await apart(partial(task.export, self._rounds.weights))
         model = Model(
             version=progress.version,
             task=self._rounds.task,

@@ -2,10 +2,10 @@
 
 import asyncio
 import logging
-import os
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 
 from redis import RedisError
 
@@ -17,7 +17,7 @@ from edgehive.wire.topics import ROUND, UPDATE
 from edgehive.wire.v1.training_pb2 import Round, Update
 
 from ..runtime.faults import FaultSwitch
-from ..runtime.learning import load_task
+from ..runtime.learning import LOWEST_PRIORITY, apart, load_task, warm_up_optimisers
 from ..runtime.service import Service
 from ..runtime.site_context import live_policy, site_context
 from ..runtime.site_log import SiteLog, connect_redis
@@ -49,9 +49,10 @@ class Trainer:
     async def run(self, name: str, context: SiteContext) -> None:
         def prepare() -> Student:
             task = load_task(name, self._service.settings, len(context.catalogue))
+            warm_up_optimisers()
             return Student(name, task, context, self._faults)
 
-        student = await asyncio.to_thread(prepare)
+        student = await apart(prepare)
         while True:
             self._news.clear()
             has_read = await self._follow(student)
@@ -72,7 +73,7 @@ class Trainer:
         has_read, until = False, time.monotonic() + _CATCH_UP
         while entries := await self._read():
             has_read = True
-            if unreadable := await asyncio.to_thread(student.ingest, entries):
+            if unreadable := await apart(partial(student.ingest, entries), LOWEST_PRIORITY):
                 self._service.meter.count("records_skipped", unreadable)
             if len(entries) < _BATCH or time.monotonic() > until:
                 break
@@ -94,7 +95,7 @@ class Trainer:
         answer = self._answer
         if answer is None or is_pass(answer):
             try:
-                answer = await asyncio.to_thread(student.answer, call)
+                answer = await apart(partial(student.answer, call), LOWEST_PRIORITY)
             except EdgeHiveError as error:
                 log.error("%s", error)
                 self._call = None if self._call is call else self._call
@@ -119,7 +120,6 @@ async def serve(service: Service) -> AsyncIterator[None]:
         yield
         return
     context = site_context(settings, service.name)
-    os.nice(19)  # Threads that start later inherit it.
     async with connect_redis(settings) as redis:
         service.spawn(Trainer(service, SiteLog(redis, service.name)).run(task, context))
         yield

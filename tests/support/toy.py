@@ -3,6 +3,9 @@
 The model has four weights. A site moves them halfway to the mean key that it has been asked for.
 """
 
+import logging
+import threading
+
 import numpy as np
 
 from edgehive.federation.defences.base import Defence
@@ -10,6 +13,8 @@ from edgehive.models.base import Trained
 from edgehive.policies.lru import Lru
 from edgehive.records import REQUESTS, Record
 
+#: Training on this key never ends.
+ENDLESS = 1 << 40
 ENTRY_POINTS = """
 [edgehive.policies]
 toy = tests.support.toy:ToyPolicy
@@ -74,6 +79,9 @@ class ToyLearner:
         keys, self.keys = self.keys, []
         if not keys:
             return None
+        if ENDLESS in keys:
+            logging.warning("training for ever")
+            threading.Event().wait()
         gap = np.float32(np.mean(keys)) - weights
         return Trained(weights + gap / 2, len(keys), float(np.abs(gap).mean()))
 

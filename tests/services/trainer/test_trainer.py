@@ -1,4 +1,5 @@
 import os
+import sys
 import time
 
 import numpy as np
@@ -7,13 +8,14 @@ from redis.asyncio import Redis
 
 from edgehive.federation.updates import is_pass, pack, unpack
 from edgehive.records import Record
+from edgehive.services.runtime.learning import LOWEST_PRIORITY, apart
 from edgehive.services.runtime.site_log import SiteLog
 from edgehive.wire.topics import FAULTS, METRICS, ROUND, UPDATE, Role
 from edgehive.wire.v1.control_pb2 import Fault, Faults
 from edgehive.wire.v1.training_pb2 import Round
 from tests.support.servers import Broker
 from tests.support.stage import Stage, counted, latest
-from tests.support.toy import requests
+from tests.support.toy import ENDLESS, requests
 from tests.support.waiting import eventually
 
 
@@ -52,7 +54,6 @@ async def test_it_passes_then_trains_once_there_is_data_and_repeats_itself_when_
     await site.start()
     site.ask(1)
     assert is_pass(await latest(site.aggregator, UPDATE))
-    assert os.getpriority(os.PRIO_PROCESS, site.process.pid) == 19
     await site.log(Record("requests", {}), requests(10, 30))
     assert await site.delta(1) == 10
     await counted(site.collector, Role.TRAINER, "records_skipped")
@@ -88,3 +89,20 @@ async def test_it_lies_only_with_allow_faults(site, allowed, sent):
     await latest(site.aggregator, UPDATE)
     await site.log(requests(8))
     assert await site.delta(1) == sent
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a whole process has one priority")
+async def test_training_runs_at_the_lowest_priority_and_the_event_loop_does_not():
+    before = os.nice(0)
+    assert await apart(lambda: os.nice(0), LOWEST_PRIORITY) == 19
+    assert os.nice(0) == before
+
+
+async def test_it_stops_without_waiting_for_training_to_end(site):
+    await site.start()
+    site.ask(1)
+    await latest(site.aggregator, UPDATE)
+    await site.log(requests(ENDLESS))
+    await site.said("training for ever")
+    site.process.terminate()
+    await eventually(lambda: site.process.poll() == 0)
