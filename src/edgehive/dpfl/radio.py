@@ -19,7 +19,7 @@ class Radio:
     compression: float = 50.0
     cycles_per_bit: float = 15.0
     gpu_hertz: float = 5e10
-    band_hertz: float = 1e8
+    band_hertz: float = 2e8
     fronthaul_bits_per_second: float = 1e7
     antennas: int = 4
     #: The mean signal-to-noise ratios, in dB, between which viewers are spread.

@@ -90,8 +90,7 @@ class Network:
         self._topology, self._strategy, self._random = topology, strategy, Random(seed)
         self._placement = None if strategy in (Strategy.MPC, Strategy.BETWEENNESS) else Placement(strategy)
         self.caches = {
-            node: kind(SiteContext(node, capacity, seed=seed + index, simulated=True))
-            for index, node in enumerate(topology.neighbours)
+            node: kind(SiteContext(node, capacity, seed=seed + index)) for index, node in enumerate(topology.neighbours)
         }
         self._popularity = {node: Popularity() for node in self.caches}
         #: Copies that MPC pushed to a neighbour, each of which crossed one link.

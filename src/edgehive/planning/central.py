@@ -1,5 +1,10 @@
 """The optimum, by mixed-integer programming, for a planner that knows every site's limits."""
 
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +18,21 @@ from .problem import Problem, Solution, without_surplus
 _INFEASIBLE = 2
 
 
+@contextmanager
+def _without_stdout() -> Iterator[None]:
+    """HiGHS prints a debugging line from C now and then, whatever its options say. That would spoil `--json`."""
+    saved = os.dup(1)
+    try:
+        with Path(os.devnull).open("wb") as sink:
+            os.dup2(sink.fileno(), 1)
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@_without_stdout()
 def solve_central(problem: Problem, seconds: float = 60.0, gap: float = 1e-4) -> Solution:
     """The best plan found in the time. Its `bound` shows how far from the optimum it can be."""
     sites, groups, files = problem.shape
