@@ -20,6 +20,10 @@ MAX_USERS, MAX_CELLS = 1024, 2**21
 _ENTRY = np.dtype([("time", "f8"), ("key", "u8"), ("user", "u8"), ("size", "u8"), ("rating", "f4")])
 
 
+def user_slots(users: NDArray[np.integer[Any]]) -> Indices:
+    return (users % USER_SLOTS).astype(np.int64)
+
+
 @dataclass(frozen=True, slots=True)
 class Requests:
     """Requests for the objects of a catalogue, oldest first."""
@@ -48,9 +52,6 @@ class Requests:
     def activity(self) -> Floats:
         """Each user's number of requests."""
         return np.bincount(self.row, minlength=len(self.users)).astype(np.float32)
-
-    def user_slots(self) -> Indices:
-        return (self.users % np.uint64(USER_SLOTS)).astype(np.int64)
 
     def series(self, periods: int) -> Floats:
         """Each object's requests in `periods` stretches of equal traffic, oldest first."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..errors import EdgeHiveError
 
 MAX_SLOTS = 16_384
+MAX_ALPHA = 1_000_000
 
 
 def _within(name: str, value: float, low: float, high: float) -> None:
@@ -57,7 +58,7 @@ class RoCoCacheOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _within("alpha", self.alpha, 1, 1_000_000)
+        _within("alpha", self.alpha, 1, MAX_ALPHA)
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ class Autoencoder(Network):
         return (torch.from_numpy(requests.matrix()),)
 
     def loss(self, *batch: Tensor) -> Tensor:
-        """The negative log-likelihood of a hidden request, among the objects not shown, plus the latent layer's term."""
+        """The negative log-likelihood of a hidden request, among those not shown, plus the latent layer's term."""
         [requests] = batch
         shown = requests * (torch.rand_like(requests) > MASKED)
         hidden = requests - shown

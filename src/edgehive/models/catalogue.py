@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import ClassVar
 from zlib import crc32
 
@@ -26,7 +27,7 @@ class Network(torch.nn.Module):
 
     batch_size: ClassVar[int] = 32
     #: The most examples that a site draws for a round, which bounds the round's time.
-    sample_size: ClassVar[int] = 128
+    sample_size: ClassVar[int] = 256
 
     def __init__(self, width: int, options: Options) -> None:
         super().__init__()
@@ -58,8 +59,6 @@ class CatalogueTask:
     def __init__(self, options: Mapping[str, Option], catalogue_length: int) -> None:
         self._options = read_options(self.options_type, options)
         self.catalogue_size = self._options.width(catalogue_length)
-        network = self.network()
-        self._exporter = Exporter(network, network.inputs())
 
     def network(self, seed: int = 0) -> Network:
         with _seeded(seed):
@@ -69,10 +68,17 @@ class CatalogueTask:
         return get_weights(self.network(seed))
 
     def export(self, weights: Vector) -> bytes:
-        return self._exporter(weights)
+        return _exporter(type(self), self.catalogue_size)(weights)
 
     def learner(self, context: SiteContext) -> "CatalogueLearner":
         return CatalogueLearner(self.network(), self._options, context)
+
+
+@lru_cache(maxsize=8)
+def _exporter(task: type[CatalogueTask], width: int) -> Exporter:
+    """Tracing takes seconds, and no option but the width changes the graph."""
+    network = task({}, width).network()
+    return Exporter(network, network.inputs())
 
 
 class CatalogueLearner:

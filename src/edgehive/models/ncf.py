@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ..catalogue.history import USER_SLOTS, Requests
+from ..catalogue.history import USER_SLOTS, Requests, user_slots
 from ..catalogue.options import EmbeddingOptions, Options
 from .catalogue import CatalogueTask, Network
 
@@ -43,7 +43,7 @@ class Ncf(Network):
         return {"user": torch.zeros(1, dtype=torch.int64)}
 
     def examples(self, requests: Requests) -> tuple[Tensor, Tensor]:
-        return torch.from_numpy(requests.user_slots()[requests.row]), torch.from_numpy(requests.slot)
+        return torch.from_numpy(user_slots(requests.users)[requests.row]), torch.from_numpy(requests.slot)
 
     def loss(self, *batch: Tensor) -> Tensor:
         user, asked = batch

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ..catalogue.features import BEST, MIDDLING, WORST, phases
-from ..catalogue.history import USER_SLOTS, Requests
+from ..catalogue.history import USER_SLOTS, Requests, user_slots
 from ..catalogue.options import EmbeddingOptions, Options
 from .catalogue import CatalogueTask, Network
 from .ncf import FACTORS, HIDDEN, embeddings
@@ -21,24 +21,17 @@ class RatingMlp(Network):
         super().__init__(width, options)
         self.users = embeddings(USER_SLOTS)
         self.films = embeddings(width)
-        self.from_viewing = nn.Linear(FACTORS + PHASES, HIDDEN)
-        self.from_film = nn.Linear(FACTORS, HIDDEN, bias=False)
+        self.hidden = nn.Linear(2 * FACTORS + PHASES, HIDDEN)
         self.output = nn.Linear(HIDDEN, 1)
 
-    def _viewing(self, user: Tensor, time: Tensor) -> Tensor:
-        viewing: Tensor = self.from_viewing(torch.cat([functional.embedding(user, self.users), time], dim=1))
-        return viewing
-
-    def _rate(self, viewing: Tensor, films: Tensor) -> Tensor:
-        share: Tensor = self.output((viewing + self.from_film(films)).relu()).squeeze(-1).tanh()
+    def forward(self, user: Tensor, time: Tensor, film: Tensor) -> Tensor:
+        inputs = [functional.embedding(user, self.users), time, functional.embedding(film, self.films)]
+        share: Tensor = self.output(self.hidden(torch.cat(inputs, dim=1)).relu()).squeeze(1).tanh()
         return MIDDLING + (BEST - MIDDLING) * share
 
-    def forward(self, user: Tensor, time: Tensor) -> Tensor:
-        """Each user's rating of every film."""
-        return self._rate(self._viewing(user, time).unsqueeze(1), self.films)
-
     def inputs(self) -> dict[str, Tensor]:
-        return {"user": torch.zeros(1, dtype=torch.int64), "time": torch.zeros(1, PHASES)}
+        slot = torch.zeros(1, dtype=torch.int64)
+        return {"user": slot, "time": torch.zeros(1, PHASES), "film": slot}
 
     def examples(self, requests: Requests) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """A request without a rating counts as the best rating of its object, and the worst of a random one."""
@@ -47,7 +40,7 @@ class RatingMlp(Network):
         rating[unrated] = BEST
         source = torch.cat([torch.arange(len(rating)), unrated])
         return (
-            torch.from_numpy(requests.user_slots()[requests.row])[source],
+            torch.from_numpy(user_slots(requests.users)[requests.row])[source],
             torch.from_numpy(phases(requests.time))[source],
             torch.cat([torch.from_numpy(requests.slot), torch.randint(requests.objects, unrated.shape)]),
             torch.cat([rating, torch.full(unrated.shape, WORST)]),
@@ -55,9 +48,7 @@ class RatingMlp(Network):
 
     def loss(self, *batch: Tensor) -> Tensor:
         user, time, film, rating = batch
-        return functional.mse_loss(
-            self._rate(self._viewing(user, time), functional.embedding(film, self.films)), rating
-        )
+        return functional.mse_loss(self.forward(user, time, film), rating)
 
 
 class RatingTask(CatalogueTask):

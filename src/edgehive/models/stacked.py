@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ..catalogue.features import CODE
-from ..catalogue.history import USER_SLOTS, Requests
+from ..catalogue.history import USER_SLOTS, Requests, user_slots
 from ..catalogue.options import FpccOptions
 from .catalogue import CatalogueTask, Network
 
@@ -34,7 +34,9 @@ class Stacked(Network):
 
     def examples(self, requests: Requests) -> tuple[Tensor, Tensor]:
         taking_part = torch.randperm(len(requests.users))[: math.ceil(self._participation * len(requests.users))]
-        return torch.from_numpy(requests.matrix())[taking_part], torch.from_numpy(requests.user_slots())[taking_part]
+        return torch.from_numpy(requests.matrix())[taking_part], torch.from_numpy(user_slots(requests.users))[
+            taking_part
+        ]
 
     def loss(self, *batch: Tensor) -> Tensor:
         """The squared error of both reconstructions, for each request."""

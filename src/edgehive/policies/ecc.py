@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..catalogue.history import Floats, Indices, Requests
+from ..catalogue.history import Floats, Indices, Requests, user_slots
 from ..catalogue.interest import expected_requests
 from ..catalogue.options import Options
 from ..models.base import Model
@@ -25,7 +25,7 @@ class Ecc(Proactive[Options]):
     def _predict(self, model: Model, requests: Requests) -> Popularity:
         activity = requests.activity()
         rows = busiest(activity, requests.width)
-        [odds] = run_checked(model, {"user": requests.user_slots()[rows]}, (len(rows), requests.width))
+        [odds] = run_checked(model, {"user": user_slots(requests.users)[rows]}, (len(rows), requests.width))
         expected = expected_requests(odds, requests.matrix()[rows], activity[rows])
         return Popularity(expected.sum(axis=0, keepdims=True))
 

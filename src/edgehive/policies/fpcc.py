@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..catalogue.features import CODE
-from ..catalogue.history import Floats, Requests
+from ..catalogue.history import Floats, Requests, user_slots
 from ..catalogue.interest import expected_requests, unit_rows
 from ..catalogue.options import FpccOptions
 from ..catalogue.partition import profile_points
@@ -22,7 +22,7 @@ class Fpcc(Proactive[FpccOptions]):
 
     def _predict(self, model: Model, requests: Requests) -> Popularity:
         matrix = requests.matrix()
-        inputs = {"requests": matrix, "user": requests.user_slots()}
+        inputs = {"requests": matrix, "user": user_slots(requests.users)}
         users, files = run_checked(model, inputs, (len(matrix), CODE), (requests.width, CODE))
         profiles, _ = profile_points(requests.users.tolist(), self.context.profiles)
         users = np.hstack([unit_rows(users, norm=2), profiles / max(profiles.shape[1], 1)], dtype=np.float32)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..catalogue.features import BEST, MIDDLING, WORST, phases
-from ..catalogue.history import Requests
+from ..catalogue.history import Requests, user_slots
 from ..catalogue.options import Options
 from ..models.base import Model
 from .ecc import busiest
@@ -18,7 +18,12 @@ class Rating(Proactive[Options]):
     def _predict(self, model: Model, requests: Requests) -> Popularity:
         activity = requests.activity()
         rows = busiest(activity, requests.width)
-        inputs = {"user": requests.user_slots()[rows], "time": phases(requests.time[-1:].repeat(len(rows)))}
-        [ratings] = run_checked(model, inputs, (len(rows), requests.width))
-        mean = np.average(ratings.clip(WORST, BEST), axis=0, weights=activity[rows])
+        pairs = len(rows) * requests.width
+        inputs = {
+            "user": user_slots(requests.users)[rows].repeat(requests.width),
+            "time": phases(requests.time[-1:]).repeat(pairs, axis=0),
+            "film": np.tile(np.arange(requests.width), len(rows)),
+        }
+        [ratings] = run_checked(model, inputs, (pairs,))
+        mean = np.average(ratings.reshape(len(rows), -1).clip(WORST, BEST), axis=0, weights=activity[rows])
         return Popularity(np.maximum(mean - MIDDLING, 0)[None])

@@ -1,7 +1,7 @@
 """The papers' test bed: edges see the training rows and fill their caches, which then stand still for the test rows."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,8 @@ PEER_COST = (SIBLING_DELAY - LOCAL_DELAY) / (CLOUD_DELAY - LOCAL_DELAY)
 
 #: The objects at each edge.
 Caches = Sequence[Collection[int]]
+#: One model for the fleet, or one for each edge. None where training gave none.
+Models = Model | Sequence[Model | None] | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,14 +41,11 @@ class Score:
         cloud = 1 - self.local_hit_rate - self.peer_hit_rate
         return self.local_hit_rate * LOCAL_DELAY + self.peer_hit_rate * SIBLING_DELAY + cloud * CLOUD_DELAY
 
-    def named(self, policy: str) -> "Score":
-        return replace(self, policy=policy)
-
-    def without_siblings(self) -> "Score":
-        return replace(self, peer_hit_rate=0.0, origin_rate=self.origin_rate + self.peer_hit_rate)
+    def without_siblings(self, name: str) -> "Score":
+        return replace(self, policy=name, peer_hit_rate=0.0, origin_rate=self.origin_rate + self.peer_hit_rate)
 
     def row(self, experiment: str, **more: object) -> dict[str, object]:
-        return {name: getattr(self, name) for name in (*self.__slots__, "delay_ms")} | {"experiment": experiment} | more
+        return {**asdict(self), "mean_delay_ms": self.delay_ms, "experiment": experiment, **more}
 
 
 def score(policy: str, capacity: int, caches: Caches, rows: Trace) -> Score:
@@ -58,7 +57,7 @@ def score(policy: str, capacity: int, caches: Caches, rows: Trace) -> Score:
     return Score(policy, capacity, count, local / count, (anywhere - local) / count, (count - anywhere) / count)
 
 
-def contexts(split: Split, capacity: int = 1, options: Mapping[str, Option] | None = None) -> list[SiteContext]:
+def _contexts(split: Split, capacity: int = 1, options: Mapping[str, Option] | None = None) -> list[SiteContext]:
     """Adaptation is off, so that what is measured is the model's placement alone."""
     return [
         SiteContext(
@@ -85,7 +84,7 @@ def federate(
     with_ratings: bool = False,
 ) -> Federation:
     """A federation whose sites, or whose `only` site, have logged their training rows."""
-    members = {edge: each for edge, each in enumerate(contexts(split)) if only in (None, edge)}
+    members = {edge: each for edge, each in enumerate(_contexts(split)) if only in (None, edge)}
     federation = Federation(
         task, list(members.values()), defence=defence, attack=attack, attackers=attackers, seed=split.seed
     )
@@ -99,13 +98,6 @@ def federate(
     return federation
 
 
-def rounds(federation: Federation, split: Split, count: int) -> Iterator[Model | None]:
-    """The model after each round, loaded as an edge loads it. None where the round gave none."""
-    for _ in range(count):
-        message = federation.round(split.catalogue)
-        yield load_model(message) if message else None
-
-
 def train(federation: Federation, split: Split, count: int) -> Model | None:
     """The last model of `count` rounds."""
     last = None
@@ -114,21 +106,32 @@ def train(federation: Federation, split: Split, count: int) -> Model | None:
     return load_model(last) if last else None
 
 
+def train_alone(split: Split, task: Task, count: int, with_ratings: bool = False) -> list[Model | None]:
+    """A model for each edge, from that edge's rows only."""
+    return [
+        train(federate(split, task, "fedavg", only=edge, with_ratings=with_ratings), split, count)
+        for edge in range(split.train.edges)
+    ]
+
+
 class Edges:
     """Real sites that have seen their training rows and cached none of them."""
 
     def __init__(
         self, split: Split, policy: type[Policy], capacity: int, options: Mapping[str, Option] | None = None
     ) -> None:
-        self.capacity = capacity
-        self._sites = [Site(context, policy(context)) for context in contexts(split, capacity, options)]
+        self._split, self._capacity = split, capacity
+        self._sites = [Site(context, policy(context)) for context in _contexts(split, capacity, options)]
         rows = split.train
         for edge, key, now, user in zip(
             *(each.tolist() for each in (rows.edge, rows.key, rows.time, rows.user)), strict=True
         ):
             self._sites[edge].policy.observe(key, 1, now, user)
 
-    def place(self, models: Model | Sequence[Model | None] | None) -> Caches:
+    def measure(self, name: str, models: Models) -> Score:
+        return score(name, self._capacity, self.place(models), self._split.test)
+
+    def place(self, models: Models) -> Caches:
         """Gives the edges one model, or one each. They prefetch in turn, each knowing what those before it hold."""
         each = models if isinstance(models, Sequence) else [models] * len(self._sites)
         for site, model in zip(self._sites, each, strict=True):
