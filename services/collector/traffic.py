@@ -37,7 +37,7 @@ class Traffic(Document):
     requests: int
     """Every client request: the sum of the next four."""
     local_hits: int
-    """Answered from the edge's own cache."""
+    """Answered from the edge's own cache, or from a fetch that another request had begun."""
     peer_hits: int
     """Answered from a sibling's cache."""
     origin_requests: int
