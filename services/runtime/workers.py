@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import resource
 import socket
 import sys
 from collections.abc import Awaitable, Callable, Sequence
@@ -23,9 +24,18 @@ Conversation = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[
 def content_listener(settings: Settings, workers: int) -> socket.socket:
     if settings.listen is None:
         raise missing("listen")
+    _allow_descriptors(2 * settings.web.max_connections + 4096)
     if workers > 1:
         listen(settings.listen).close()  # Or the port could be shared, unnoticed, with another fleet.
     return listen(settings.listen, shared=workers > 1)
+
+
+def _allow_descriptors(wanted: int) -> None:
+    """The usual soft limit of 1,024 open files would cap connections far below `max_connections`."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < wanted:
+        with suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard))
 
 
 async def keep_worker(

@@ -1,7 +1,10 @@
 """What client and server connections have in common: flow control in both directions, and timeouts."""
 
 import asyncio
+import socket
+import struct
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Self, cast
 
 from .errors import HttpError
@@ -47,6 +50,13 @@ class Channel(asyncio.Protocol):
         if wanted != self._reading and not self.transport.is_closing():
             self._reading = wanted
             self.transport.resume_reading() if wanted else self.transport.pause_reading()
+
+    def reset(self) -> None:
+        """Closes so that the peer sees an error. An orderly close would only say that we have no more to send."""
+        with suppress(OSError):
+            if raw := self.transport.get_extra_info("socket"):
+                raw.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        self.transport.abort()
 
     def check_timeouts(self) -> None:
         raise NotImplementedError

@@ -3,10 +3,7 @@
 import asyncio
 import logging
 import re
-import socket
-import struct
 from collections.abc import AsyncIterator, Awaitable
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from .channel import READ_AHEAD, Body, Channel
@@ -275,21 +272,13 @@ class Connection(Channel):
         except Exception as error:
             log.warning("a response was cut short: %s", error, exc_info=not isinstance(error, HttpError))
             if length is None and not chunked and not inward:
-                self._reset()
+                self.reset()  # Or a body that ends with the connection would look whole.
             return sent, True
         finally:
             self._streaming = None
             if inward:
                 inward.cancel()
         return sent, False
-
-    def _reset(self) -> None:
-        """A body that ends with the connection looks whole unless the connection is reset."""
-        if not self.transport.is_closing():
-            with suppress(OSError):
-                linger = struct.pack("ii", 1, 0)
-                self.transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
-            self.transport.abort()
 
     def _refuse(self, error: HttpError) -> None:
         response = self._server.refusal(error)
@@ -322,8 +311,7 @@ class Connection(Channel):
             if unsent != before or not self._stalled_since:
                 self._stalled_since = now
             if now - self._stalled_since >= limits.idle_timeout:
-                self._reset()
-                self.transport.abort()
+                self.reset()
             self.quiet = 0
         elif self._request:
             body = self._incoming

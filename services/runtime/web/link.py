@@ -182,10 +182,11 @@ class Link(Channel):
         self.abandon()
 
     def abandon(self) -> None:
+        midway = self._reply or self._body
         self._reply = self._body = self._inform = None
         if self._upload:
             self._upload.cancel()
-        self.transport.abort()
+        self.reset() if midway and not self.transport.is_closing() else self.transport.abort()
 
     def check_timeouts(self) -> None:
         if self._switched or (self._body and not self._body.awaited):

@@ -26,11 +26,12 @@ _REASONS = {status.value: status.phrase.encode() for status in HTTPStatus}
 
 def parse_headers(block: bytes) -> Headers:
     """Reads lines that each end in CRLF."""
-    headers: Headers = _LINE.findall(b"\n" + block)
-    # A line that did not match, or a stray CR or LF within one, upsets the count.
-    if not len(headers) == block.count(b"\n") == block.count(b"\r") == block.count(b"\r\n") or b"\0" in block:
-        raise HttpError(400, "a header line is malformed")
-    return headers
+    lines = block.count(b"\r\n")
+    if lines == block.count(b"\n") == block.count(b"\r") and b"\0" not in block:
+        headers: Headers = _LINE.findall(b"\n" + block)
+        if len(headers) == lines:
+            return headers
+    raise HttpError(400, "a header line is malformed")
 
 
 def parse_response_headers(block: bytes) -> Headers:
