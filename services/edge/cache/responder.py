@@ -69,11 +69,13 @@ class Responder:
     ) -> Response:
         """`summary` is that of a copy that came from the store or was shared; `answer`, this request's own fetch."""
         now = time.time()
-        born, fetched = (
-            answer.timing[:2] if answer else (summary.freshness.born, summary.fetched) if summary else (now, now)
-        )
-        if summary and (answer is None or answer.relation or b"age" in answer.reply.fields):
+        born, fetched = (summary.freshness.born, summary.fetched) if summary else (now, now)
+        if answer:
+            born, fetched, _ = answer.timing
+        if summary and (answer is None or answer.relation):
             response.headers.append((b"Age", b"%d" % max(0, now - born)))
+        elif summary and answer and b"age" in answer.reply.fields:
+            response.headers.append((b"Age", answer.reply.fields[b"age"]))
         response.headers.append((b"Cache-Status", status))
         if ask.below:
             misses = 0 if answer is None else answer.above + 1

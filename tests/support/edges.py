@@ -1,0 +1,135 @@
+"""Edges, their Redis servers, a broker and a collector, each of which a test can stop and start."""
+
+import json
+import subprocess
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from urllib.parse import quote
+
+import redis
+import tomli_w
+
+from edgehive.errors import EdgeHiveError
+from edgehive.hashing import derive_key
+from edgehive.services.cli.client import Api
+from edgehive.services.runtime.net import free_port
+from edgehive.wire.topics import MAIN, Role
+from tests.support.fleet import EDGEHIVE
+from tests.support.origin import asking, fetch
+from tests.support.servers import Broker, Redis
+from tests.support.waiting import wait_for
+
+
+class Process:
+    def __init__(self, rig, role, name, **settings):
+        self.name, self.role, self.folder, self.process = name, role, rig.folder, None
+        self.url, self.admin = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
+        addresses = {"listen": self.url[7:], "admin_listen": self.admin[7:]}
+        self.settings = {**rig.settings, **rig.broker.config(role, name), **addresses, **settings}
+
+    def launch(self, **changes):
+        self.settings |= changes
+        config = self.folder / f"{self.role}-{self.name}.toml"
+        config.write_text(tomli_w.dumps(self.settings))
+        with config.with_suffix(".log").open("a") as log:
+            self.process = subprocess.Popen([*EDGEHIVE, self.role, "--config", str(config)], stderr=log)
+
+    def start(self, on_bus=True, **changes):
+        self.launch(**changes)
+        self.wait(on_bus)
+
+    def wait(self, on_bus=True):
+        wait_for(lambda: (state := self.readiness()) and (state["bus"] or not on_bus), self.name)
+
+    def readiness(self):
+        assert self.process.poll() is None, self.log
+        with suppress(EdgeHiveError):
+            return Api(self.admin).call("GET", "/readyz")
+
+    @property
+    def log(self):
+        return (self.folder / f"{self.role}-{self.name}.log").read_text()
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait()
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+
+class Edge(Process):
+    def __init__(self, rig, name, redis_server):
+        self.redis_server, self.redis = redis_server, redis.Redis.from_url(redis_server.url)
+        self.sibling_url = f"http://127.0.0.1:{free_port()}"
+        super().__init__(rig, Role.EDGE, name, redis_url=redis_server.url, sibling_listen=self.sibling_url[7:])
+        self.get, self.asking = partial(fetch, self.url), partial(asking, self.url)
+
+    def explain(self, url):
+        token = derive_key(self.settings["fleet_key"], "query").hex()
+        return json.loads(fetch(self.admin, f"/api/v1/object?url={quote(url)}", authorization=f"Bearer {token}").body)
+
+    def holds(self, url):
+        return self.explain(url)["held"]
+
+    def holds_whole(self, url):
+        return self.explain(url)["complete"]
+
+    def gauge(self, name):
+        return self.readiness()["gauges"].get(name, 0)
+
+    def records(self):
+        return self.redis.keys("*:response:*")
+
+    def files(self):
+        return list((self.folder / self.name / "bodies").glob("*"))
+
+    def peak_memory(self):
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) * 1024
+
+
+class Rig:
+    def __init__(self, folder, origin, broker, settings):
+        self.folder, self.origin, self.broker = folder, origin, broker
+        self.settings = {"origin": origin.url, "state_dir": str(folder), "policy": "lru", **settings}
+        # A busy test machine must not pass for a frozen sibling, and fetch counts must be exact.
+        self.settings["cache"] = {"sibling_timeout": 20, "sibling_audit": 0, **settings.get("cache", {})}
+        self.collector = Process(self, Role.COLLECTOR, MAIN)
+        self.edges = []
+
+    def purge(self, **names):
+        return Api(self.collector.url, self.broker.credentials.admin_token).call("POST", "/api/v1/purge", names)
+
+    def settle(self, holder, asker):
+        """Returns once `asker` knows of all that `holder` holds now."""
+
+        def known():
+            holder.get(marker := self.origin.fixed())
+            time.sleep(0.06)
+            return "detail=sibling" in asker.get(marker).cache_status
+
+        wait_for(known, "holdings to be announced")
+
+
+@contextmanager
+def running_edges(folder, origin, count=1, collector=True, **settings):
+    with ExitStack() as stack:
+        rig = Rig(folder, origin, stack.enter_context(Broker("auto", folder / "broker")), settings)
+        for number in range(1, count + 1):
+            rig.edges.append(Edge(rig, f"edge-{number}", stack.enter_context(Redis(folder / f"redis-{number}"))))
+        processes = [*rig.edges, rig.collector] if collector else rig.edges
+        for process in processes:
+            stack.callback(process.kill)
+            process.launch()
+        for process in processes:
+            process.wait()
+        for edge in rig.edges:
+            wait_for(lambda edge=edge: edge.gauge("edges") == count, "the edges to meet")
+        yield rig
+        for edge in rig.edges:
+            assert "Traceback" not in edge.log, edge.log
