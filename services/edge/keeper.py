@@ -25,7 +25,9 @@ T = TypeVar("T")
 BUSY_PAUSE, IDLE_PAUSE = 0.025, 1.0
 #: Requests and messages that may wait for the policy. Past that they are counted and dropped.
 BACKLOG = 200_000
-#: A miss waits this long for a tick to end, and then is served without being stored.
+#: During a tick, misses are stored without asking, up to this share of the capacity, and judged when it ends.
+CREDIT = 1 / 8
+#: Past that, a miss waits this long for the tick to end, and then is served without being stored.
 ADMISSION_WAIT = 1.0
 
 
@@ -33,7 +35,7 @@ class SiteKeeper:
     """Implements `ports.Keeper`.
 
     Whoever holds the lock owns the site. Quick calls run on the event loop; ticks and model checks run on
-    a thread, and what arrives meanwhile waits in queues that are emptied before the next admission.
+    a thread, and what arrives meanwhile waits in queues that are emptied, in order, when it ends.
     """
 
     def __init__(self, site: Site, users: Users, neighbourhood: Neighbourhood, meter: Meter) -> None:
@@ -46,6 +48,7 @@ class SiteKeeper:
         self._shadow = ShadowLru(site.policy.capacity)
         self._shadow_requests = self._shadow_misses = 0
         self._last_tick = 0.0
+        self._on_credit = 0
         self._lock = asyncio.Lock()
         self._thread = ThreadPoolExecutor(1, "policy")
         self._requests: list[tuple[int, int, bytes, bytes | None]] = []
@@ -62,6 +65,11 @@ class SiteKeeper:
 
     async def admit(self, key: int, size: int) -> bool:
         if self._lock.locked():
+            capacity = self.site.policy.capacity
+            if self._on_credit <= capacity.amount * CREDIT and capacity.cost(size) <= capacity.amount:
+                self._on_credit += capacity.cost(size)
+                self._deferred.append(partial(self._settle, key, size))
+                return True
             try:
                 await asyncio.wait_for(self._lock.acquire(), ADMISSION_WAIT)
             except TimeoutError:
@@ -70,12 +78,14 @@ class SiteKeeper:
         else:
             await self._lock.acquire()
         try:
+            self._catch_up()
             return self._offer(self.site.admit, key, size)
         finally:
             self._lock.release()
 
     async def restore(self, key: int, size: int) -> bool:
         async with self._lock:
+            self._catch_up()
             return self._offer(self.site.restore, key, size)
 
     def forget(self, key: int) -> None:
@@ -105,12 +115,14 @@ class SiteKeeper:
         """Something other than a request may have made a tick due."""
         self._woken.set()
 
-    async def apart(self, action: Callable[[], T]) -> T:
-        """Runs a slow action on the site, off the event loop."""
+    async def apart(self, action: Callable[[], T], then: Callable[[T], object] = lambda result: None) -> T:
+        """Runs a slow action on the site, off the event loop. `then` runs on the loop, before what has queued up."""
         async with self._lock:
             self._catch_up()
             try:
-                return await asyncio.get_running_loop().run_in_executor(self._thread, action)
+                result = await asyncio.get_running_loop().run_in_executor(self._thread, action)
+                then(result)
+                return result
             finally:
                 self._catch_up()
 
@@ -119,9 +131,7 @@ class SiteKeeper:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._woken.wait(), IDLE_PAUSE)
             self._woken.clear()
-            # `apart` returns without yielding once it unlocks, so the victims go before any other admission.
-            if tick := await self.apart(self._step):
-                self.evict(tick.evict)
+            if tick := await self.apart(self._step, lambda tick: self.evict(tick.evict if tick else ())):
                 self.on_change()
                 on_tick(tick)
             await asyncio.sleep(BUSY_PAUSE)
@@ -134,13 +144,17 @@ class SiteKeeper:
         meter.counters["shadow.hits"] = max(meter.counters["shadow.hits"], self._shadow_requests - self._shadow_misses)
 
     def _offer(self, offer: Callable[[int, int, float], Sequence[int] | None], key: int, size: int) -> bool:
-        self._catch_up()
         self._show_requests()
         victims = offer(key, size, time.time())
         if victims:
             self.evict(victims)
         self.on_change()
         return victims is not None
+
+    def _settle(self, key: int, size: int) -> None:
+        self._on_credit -= self.site.policy.capacity.cost(size)
+        if not self._offer(self.site.admit, key, size):
+            self.evict([key])
 
     def _step(self) -> Tick | None:
         try:

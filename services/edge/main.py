@@ -42,7 +42,6 @@ async def serve(service: Service) -> AsyncIterator[None]:
     service.before_report.append(keeper.measure)
 
     async with connect_redis(settings) as redis, run_cache(service, keeper, redis, faults.sibling_body) as cache:
-        keeper.evict = cache.evict
         prefetcher = Prefetcher(cache)
         writer = LogWriter(SiteLog(redis, service.name), meter)
 

@@ -1,6 +1,6 @@
 """What the two halves of an edge ask of each other: the cache speaks HTTP, the keeper runs the policy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,11 +15,14 @@ class Sibling:
 class Keeper(Protocol):
     """Objects are known by 64-bit keyed hashes, the same on every edge. Call from the event loop."""
 
+    #: Set by the store, to its own `evict`.
+    evict: Callable[[Sequence[int]], None]
+
     def observe(self, key: int, size: int, user: bytes, features: bytes | None = None) -> None:
         """A client asked for a cacheable object. Call it for hits, and for misses before `admit`."""
 
     async def admit(self, key: int, size: int) -> bool:
-        """Whether to store an object. Its victims have been passed to `Store.evict` when this returns.
+        """Whether to store an object. Its victims go to `evict`; so does the object, if a later verdict refuses it.
 
         For a resident, this changes its size; False then means that it is resident no more.
         """

@@ -10,6 +10,8 @@ from .net import url_allowed
 from .service import Service
 
 MAX_EDGES = 20_000
+#: In a larger fleet changes are passed on in batches, or joining it would take time quadratic in its size.
+_FEW = 64
 #: A stopping broker sends every edge's will. Waiting this many seconds tells that from an edge's death.
 WILL_DELAY = 1.0
 #: After we reconnect, an edge has this many seconds to do the same.
@@ -23,6 +25,7 @@ class Roster:
         self.edges: dict[str, Presence] = {}
         self._service = service
         self._on_change = on_change
+        self._telling = False
         self._doubted: dict[str, asyncio.TimerHandle] = {}
         service.meter.gauges["edges"] = 0
         service.bus.subscribe(PRESENCE, self._heard)
@@ -68,4 +71,12 @@ class Roster:
         else:
             self.edges[edge] = presence
         self._service.meter.gauges["edges"] = len(self.edges)
+        if len(self.edges) <= _FEW:
+            self._on_change()
+        elif not self._telling:
+            self._telling = True
+            asyncio.get_running_loop().call_later(0.25, self._tell)
+
+    def _tell(self) -> None:
+        self._telling = False
         self._on_change()

@@ -25,8 +25,8 @@ def test_caches_rounds_model_and_history_survive_a_full_stop(tmp_path):
             assert send(fleet.gateway, visits).sources == {Source.LOCAL: len(visits)}
             wait_for(lambda: fleet.status()["requests"] == sent + len(visits), "the totals")
             wait_for(lambda: all(edge["model_version"] >= 2 for edge in fleet.status()["edges"]), "the last model")
-            first = next(point for point in history["points"] if point["requests"])
-            assert first["time"] in [point["time"] for point in fleet.api.call("GET", "/api/v1/history")["points"]]
+            first = next(period for period in history["periods"] if period["requests"])
+            assert first["time"] in [period["time"] for period in fleet.api.call("GET", "/api/v1/history")["periods"]]
             with Load(fleet.gateway):
                 rounds = wait_for(lambda: (training := fleet.status()["training"]) and training["rounds"], "rounds")
                 assert rounds[-1]["number"] >= before["round"]

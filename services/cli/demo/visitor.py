@@ -70,7 +70,7 @@ class Score:
 
 def source_of(cache_status: str) -> Source:
     members = [{part.strip() for part in member.split(";")} for member in cache_status.split(",")]
-    if "hit" in members[-1]:
+    if members[-1] & {"hit", "collapsed"}:  # A collapsed request waited for another's fetch, and cost none.
         return Source.LOCAL
     return Source.PEER if "detail=sibling" in members[-1] else Source.ORIGIN
 
