@@ -17,6 +17,7 @@ $(VENV)/.runtime: requirements.lock pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(PIP) install -q -r requirements.lock
 	$(PIP) install -q --no-deps --no-build-isolation -e .
+	$(BIN)/python -m compileall -q src services
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.runtime requirements-dev.lock
