@@ -32,6 +32,7 @@ class TimeFormat(StrEnum):
     MONTH_FIRST = "mdy"
 
 
+_ADDRESSES = "client clientid clientip remoteaddr remoteip remotehost ip ipaddress cip clienthost"
 #: Names for each role, in tiers, likeliest first. Two columns in one tier are ambiguous. `*` allows words in front.
 _NAMES = {
     Role.TIME: (
@@ -54,11 +55,11 @@ _NAMES = {
     Role.USER: (
         "user userid uid",
         "*userid username",
-        "client clientid clientip remoteaddr remoteip remotehost ip ipaddress cip clienthost",
+        _ADDRESSES,
         "host",
     ),
     Role.SIZE: (
-        "size objectsize objsize sizebytes filesize",
+        "size objectsize objsize sizebytes filesize sizekb sizekib sizemb sizemib",
         "bytes bodybytessent responsesize responsebytes contentlength scbytes edgeresponsebytes",
         "bytessent",
     ),
@@ -77,15 +78,17 @@ def _words(name: str) -> list[str]:
 
 def _spellings(name: str) -> set[str]:
     """The entries of `_NAMES` that a header matches. Of a JSON path, the last part counts too."""
+    if name.lstrip().startswith("/"):
+        return set()
     bare = _UNIT.sub("", name)
     words = _words(bare)
     endings = {"*" + "".join(words[start:]) for start in range(len(words))}
     return {"".join(words), "".join(_words(bare.rpartition(".")[2]))} | endings
 
 
-def _suggested(role: Role, names: Sequence[str]) -> list[int]:
+def _suggested(tiers: Sequence[str], names: Sequence[str]) -> list[int]:
     spellings = [_spellings(name) for name in names]
-    for tier in _NAMES[role]:
+    for tier in tiers:
         if found := [index for index, each in enumerate(spellings) if not each.isdisjoint(tier.split())]:
             return found
     return []
@@ -110,6 +113,12 @@ class Layout:
     features: Sequence[int] = ()
     #: The column with the day, where the time column has only the time of day.
     date: int | None = None
+    #: The column that stands in for a missing user, as the client's address does at a live edge.
+    address: int | None = None
+
+    @property
+    def last_used(self) -> int:
+        return max(*self.roles.values(), *self.features, self.date or 0, self.address or 0)
 
     def __str__(self) -> str:
         used = [*self.roles.items(), *((Role.FEATURE, index) for index in self.features)]
@@ -148,7 +157,7 @@ class Columns:
 
     def recognises(self, names: Sequence[str]) -> int:
         """How many of these cells look like the name of a column."""
-        found = {index for role in _NAMES for index in _suggested(role, names)}
+        found = {index for tiers in _NAMES.values() for index in _suggested(tiers, names)}
         for wanted in (*self.chosen.values(), *self.features):
             if wanted and not wanted.isdecimal():
                 found.update(_named(wanted, names))
@@ -159,10 +168,10 @@ class Columns:
         roles = {role: _find(role, wanted, names) for role, wanted in self.chosen.items() if wanted}
         features = [_find(Role.FEATURE, wanted, names) for wanted in self.features]
         free = ["" if index in roles.values() else name for index, name in enumerate(names)]
-        for role in _NAMES:
+        for role, tiers in _NAMES.items():
             if role in self.chosen:
                 continue
-            found = _suggested(role, free) if defaults is None else [defaults[role]] if role in defaults else []
+            found = _suggested(tiers, free) if defaults is None else [defaults[role]] if role in defaults else []
             if len(found) > 1:
                 options = _listed([names[index] for index in found])
                 raise EdgeHiveError(f"the {role} could be any of {options}: choose with --column {role}=NAME")
@@ -170,8 +179,11 @@ class Columns:
                 roles[role] = found[0]
         if Role.KEY not in roles:
             raise EdgeHiveError(f"none of {_listed(names)} clearly names the object: choose with --column key=NAME")
-        dates = [index for index in _named("date", free) if index != roles.get(Role.TIME, index)]
-        return Layout(names, {role: roles[role] for role in Role if role in roles}, features, next(iter(dates), None))
+        free = ["" if index in roles.values() else name for index, name in enumerate(names)]
+        dates = _named("date", free)
+        addresses = [] if Role.USER in self.chosen else _suggested([_ADDRESSES], free)
+        ordered = {role: roles[role] for role in Role if role in roles}
+        return Layout(names, ordered, features, min(dates, default=None), min(addresses, default=None))
 
 
 def _find(role: Role, wanted: str, names: Sequence[str]) -> int:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..errors import EdgeHiveError
 from .columns import Role, TimeFormat
 from .formats.base import Cells, TextFormat
-from .numbers import BLANKS, Digits, parse_bytes, parse_each, parse_number, plain_numbers
+from .numbers import BLANKS, Digits, parse_each, parse_number, parse_sizes
 from .requests import Names, Requests
 from .times import TimeColumn, is_time_of_day
 from .trace import Floats, Ints
@@ -75,6 +75,9 @@ class Gatherer:
         column = {role: columns[index] for role, index in self._roles.items()}
         if any(map(_REQUEST_LINE.fullmatch, column[Role.KEY][:20])):
             column[Role.METHOD], columns[self._roles[Role.KEY]] = _split_request_lines(column[Role.KEY])
+        if self._layout.address is not None and Role.USER in column:
+            pairs = zip(column[Role.USER], columns[self._layout.address], strict=True)
+            columns[self._roles[Role.USER]] = [address if user.strip() in BLANKS else user for user, address in pairs]
         keep = np.ones(len(cells.places), dtype=np.bool_)
 
         def require(good: Mask, complaint: str) -> None:
@@ -89,8 +92,7 @@ class Gatherer:
             if (index := self._roles.get(role)) is not None:
                 require(self._names[index].are_given(codes[index]), complaint)
         if Role.SIZE in column:
-            sizes = plain_numbers(column[Role.SIZE])
-            sizes = parse_each(column[Role.SIZE], parse_bytes) if sizes is None else sizes
+            sizes = parse_sizes(column[Role.SIZE], self._layout.names[self._roles[Role.SIZE]])
             require((sizes >= 0) & (sizes <= MAX_SIZE) & (sizes == np.floor(sizes)), "has no readable size in bytes")
         if Role.RATING in column:
             ratings = parse_each(column[Role.RATING], parse_number)
@@ -118,7 +120,7 @@ class Gatherer:
         first = self._first_skipped[1] if self._first_skipped else ""
         if skipped > kept + uncached:
             raise EdgeHiveError(
-                f"{skipped:,} of {self._lines.total():,} lines cannot be read as {self._reader.title} ({self._layout}); "
+                f"{skipped:,} of {self._lines.total():,} lines cannot be read as {self._reader.describe()}; "
                 f"if the columns are wrong, choose with --column ROLE=NAME. The first, {first}"
             )
         if uncached and not kept:
@@ -126,11 +128,11 @@ class Gatherer:
         if not kept:
             return None
         time = self._times.seconds() if Role.TIME in self._roles else None
-        notes = [f"read as {self._reader.title}: {self._layout}."]
+        notes = [f"read as {self._reader.describe()}."]
         if skipped:
             notes.append(f"skipped {skipped:,} unreadable line{'s' * (skipped > 1)}. The first, {first}")
         if uncached:
-            notes.append(f"left out {uncached:,} that no cache would keep (errors, and methods but GET and HEAD).")
+            notes.append(f"left out {uncached:,} as uncacheable: errors, and methods other than GET and HEAD.")
         if time is None:
             notes.append("there is no time column, so the file's order is kept. Name one with --column time=NAME.")
         elif self._times.assumption:

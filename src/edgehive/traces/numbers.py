@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import EdgeHiveError
+from ..units import parse_size
 from .trace import Floats, Ints
 
 #: What logs and exports write where they have no value.
 BLANKS = frozenset({"", "-", "null", "NULL", "None", "NA", "N/A", "n/a", "nan", "NaN", "\\N", "#N/A"})
 
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([,.' \u00a0\u202f\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.ASCII)
+_UNIT_IN_HEADER = re.compile(r"([kmg]i?b)[)\]]?\s*$", re.IGNORECASE)
 _POWERS_OF_TEN = 10 ** np.arange(1, 19)
 
 
 class Digits(Sequence[str]):
-    """Cells that are all plain whole numbers, kept as such. Most large traces are like this, and so read twice as fast."""
+    """Cells that are all plain whole numbers, kept as such. Many large traces are, and so read twice as fast."""
 
     def __init__(self, values: Ints) -> None:
         self.values = values
@@ -64,7 +67,19 @@ def parse_bytes(text: str) -> float:
         return 0.0
     if (match := _GROUPED.fullmatch(text)) and not match[3]:
         return float(text.replace(match[2], ""))
-    return parse_number(text)
+    try:
+        return parse_size(text) if text[-1] in "bB" else parse_number(text)
+    except EdgeHiveError:
+        return math.nan
+
+
+def parse_sizes(cells: Sequence[str], header: str) -> Floats:
+    """Bytes, as for `parse_bytes`. The header may name a unit, as in `size (KiB)`."""
+    if unit := _UNIT_IN_HEADER.search(header):
+        amounts = parse_each(cells, lambda text: 0 if text.strip() in BLANKS else parse_number(text))
+        return np.round(amounts * parse_size(f"1{unit[1]}"))
+    sizes = plain_numbers(cells)
+    return parse_each(cells, parse_bytes) if sizes is None else sizes
 
 
 def parse_each(cells: Sequence[str], parse: Callable[[str], float]) -> Floats:

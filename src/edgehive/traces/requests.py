@@ -1,5 +1,6 @@
 """The requests of single files, and how they are joined into one trace."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -23,12 +24,10 @@ class Names:
     names: Sequence[str]
 
     @classmethod
-    def join(cls, parts: Sequence[Self], order: Ints) -> Self:
-        """Several files' columns as one, in the given order, numbered by first use. Space around a name is dropped."""
+    def join(cls, parts: Sequence[Self], order: Ints, tidy: Callable[[str], str] = str.strip) -> Self:
+        """Several files' columns as one, in the given order, numbered by first use."""
         numbers: defaultdict[str, int] = defaultdict(count().__next__)
-        codes = [
-            np.fromiter(map(numbers.__getitem__, map(str.strip, part.names)), np.int64)[part.codes] for part in parts
-        ]
+        codes = [np.fromiter(map(numbers.__getitem__, map(tidy, part.names)), np.int64)[part.codes] for part in parts]
         renumbered, used = number_by_first_use(np.concatenate(codes)[order], len(numbers))
         names = list(numbers)
         return cls(renumbered, [names[number] for number in used.tolist()])
@@ -82,12 +81,13 @@ def join(files: Sequence[tuple[str, Requests]], name: str) -> Trace:
     newest_first = time[0] > time[-1] and bool((np.diff(time) <= 0).all())
     order = np.arange(total)[::-1] if newest_first else np.argsort(time, kind="stable")
 
-    def names(role: str, column: Callable[[Requests], Names | None]) -> Names:
-        found = from_all(role, column)
-        return Names.join(found, order) if found else Names(np.zeros(total, dtype=np.int64), ())
+    def names(found: Sequence[Names], tidy: Callable[[str], str] = str.strip) -> Names:
+        return Names.join(found, order, tidy) if found else Names(np.zeros(total, dtype=np.int64), ())
 
-    key, user = names("key", lambda part: part.key), names("user", lambda part: part.user)
-    edge = names("edge", lambda part: part.edge)
+    key, user = names([part.key for part in parts]), names(from_all("user", lambda part: part.user))
+    if len(user.names) > 1 and (blank := [user.names.index(each) for each in BLANKS.intersection(user.names)]):
+        notes.append(f"Requests that name no user: {np.isin(user.codes, blank).sum():,}. They count as one user's.")
+    edge = names(from_all("edge", lambda part: part.edge), _first_spelling())
     edge = edge.in_order_of_name() if edge.names else edge
     sizes, ratings = from_all("size", lambda part: part.size), from_all("rating", lambda part: part.rating)
     size = np.concatenate(sizes)[order] if sizes else np.zeros(total, dtype=np.int64)
@@ -119,6 +119,17 @@ def join(files: Sequence[tuple[str, Requests]], name: str) -> Trace:
         name=name,
         notes=notes,
     )
+
+
+def _first_spelling() -> Callable[[str], str]:
+    """People type the names of edges, so case, spacing and the form of accents do not tell them apart."""
+    spellings: dict[str, str] = {}
+
+    def tidy(name: str) -> str:
+        plain = " ".join(unicodedata.normalize("NFKC", name).split()).rstrip(".")
+        return spellings.setdefault(plain.casefold(), plain)
+
+    return tidy
 
 
 def _complete_sizes(key: Ints, size: Ints, transfers: bool, notes: list[str]) -> Ints:

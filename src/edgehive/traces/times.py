@@ -1,9 +1,8 @@
 """A column of times in any common spelling. Units and the order of day and month are settled over the whole file."""
 
-import calendar
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
@@ -36,6 +35,7 @@ _WRITTEN = re.compile(
 _TIME_OF_DAY = re.compile(rf"\s*{_CLOCK}\s*", re.IGNORECASE)
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)([0-2]\d[0-5]\d[0-5]\d)")
 _ROUNDED = re.compile(r"\d(?:[.,](\d{1,5}))?E\+(\d\d)")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _UNREADABLE = (math.nan, math.nan, math.nan)
 
 
@@ -87,7 +87,7 @@ def _seconds(year: str, month: str, day: str, clock: re.Match[str]) -> float:
         moment = datetime(full_year, month_number, int(day), hour, int(clock["minute"] or 0), tzinfo=UTC)
     except (ValueError, KeyError):
         return math.nan
-    return calendar.timegm(moment.timetuple()) + second - offset if second < 61 else math.nan
+    return moment.timestamp() + second - offset if second < 61 else math.nan
 
 
 class TimeColumn:
@@ -113,6 +113,8 @@ class TimeColumn:
                 raise EdgeHiveError(f"a spreadsheet has rounded the times, as in {text}: export them with every digit")
             if not self._example and abs(day_first - month_first) > 0:
                 self._example = text
+        if (thousand := next(filter(_THOUSANDS.fullmatch, known), None)) and _looks_grouped(known):
+            raise EdgeHiveError(f"the comma in the time {thousand} could mark thousands or decimals: save without it")
         return np.array([known[text] for text in cells]).reshape(-1, 3)
 
     def keep(self, rows: Floats) -> None:
@@ -139,14 +141,16 @@ class TimeColumn:
             scale[_within(numbers / per_second, 1e8, 1e10)] = per_second
         if scale.all():
             return numbers / scale
-        if scale.astype(bool).mean() > 0.99:
+        low, high = np.quantile(numbers, (0.1, 0.9))
+        if np.median(scale) and high < 2 * low:
+            self.assumption = f"some times, such as {numbers[scale == 0][0]:.0f}, are not dates like the rest."
             return numbers / float(np.median(scale))
         if _within(numbers, 30_000, 60_000).all() and (numbers % 1).any():
             raise EdgeHiveError(
                 f"times such as {numbers[0]} could be seconds or a spreadsheet's days: "
                 f"say which with --column time={self._name}:s or --column time={self._name}:days"
             )
-        self.assumption = f"Times are not dates and are taken as seconds; if not, give --column time={self._name}:ms."
+        self.assumption = f"the times are taken as seconds; if they are not, give --column time={self._name}:ms."
         return numbers
 
     def _from_dates(self, day_first: Floats, month_first: Floats) -> Floats:
@@ -164,6 +168,12 @@ class TimeColumn:
                 f"say which with --column time={self._name}:dmy or --column time={self._name}:mdy"
             )
         return possible[0]
+
+
+def _looks_grouped(texts: Iterable[str]) -> bool:
+    """Whether every comma is followed by three digits, although some numbers have no decimals."""
+    tails = {len(text.rpartition(",")[2]) if text.count(",") == 1 else 0 for text in texts}
+    return tails == {0, 3}
 
 
 def _within(numbers: Floats, low: float, high: float) -> NDArray[np.bool_]:

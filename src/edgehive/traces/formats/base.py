@@ -36,6 +36,9 @@ class TextFormat(ABC):
     def split(self, line: str) -> Sequence[str] | None:
         """A line's cells, or None if it is not a request."""
 
+    def describe(self) -> str:
+        return f"{self.title} ({self.layout})"
+
     def read(self, runs: Iterator[Lines]) -> Iterator[Cells]:
         return map(self.cut, runs)
 

@@ -25,13 +25,16 @@ class _Log(TextFormat):
         match = self.pattern.match(line)
         return match.groups("") if match else None
 
+    def describe(self) -> str:
+        return self.title
+
 
 class AccessLog(_Log):
     """Whatever follows the size is ignored. A virtual host in front becomes part of the object's name."""
 
     name = "an nginx or Apache access log"
     pattern = re.compile(
-        r"\s*+(?:(?P<vhost>[^\s,]++)\s++)??(?P<user>[^\s,]++)(?:,\s*+[^\s,]++)*+\s++\S++\s++(?P<login>\S++)\s++"
+        r"\s*+(?:(?P<vhost>[^\s,]++)\s++)??(?P<client>[^\s,]++)(?:,\s*+[^\s,]++)*+\s++\S++\s++(?P<user>\S++)\s++"
         r'\[(?P<time>[^\]]++)\]\s++"(?P<method>[A-Za-z-]++) (?P<key>(?:[^"\\]|\\.)+?)(?: HTTP/[\d.]++)?"\s++'
         r"(?P<status>\d{3})\s++(?P<size>\d++|-)(?!\S)"
     )
@@ -39,14 +42,14 @@ class AccessLog(_Log):
     def split(self, line: str) -> Sequence[str] | None:
         cells = super().split(line)
         if cells and cells[0]:
-            vhost, user, login, time, method, key, status, size = cells
-            return vhost, user, login, time, method, vhost + key, status, size
+            vhost, client, user, time, method, key, status, size = cells
+            return vhost, client, user, time, method, vhost + key, status, size
         return cells
 
 
 class SquidLog(_Log):
     name = "a Squid log"
     pattern = re.compile(
-        r"\s*+(?P<time>\d++(?:\.\d++)?)\s++-?\d++\s++(?P<user>\S++)\s++[A-Z_]++/(?P<status>\d{1,3})\s++"
-        r"(?P<size>\d++|-)\s++(?P<method>[A-Z_-]++)\s++(?P<key>\S++)\s++(?P<login>\S++)"
+        r"\s*+(?P<time>\d++(?:\.\d++)?)\s++-?\d++\s++(?P<client>\S++)\s++[A-Z_]++/(?P<status>\d{1,3})\s++"
+        r"(?P<size>\d++|-)\s++(?P<method>[A-Z_-]++)\s++(?P<key>\S++)\s++(?P<user>\S++)"
     )

@@ -13,7 +13,7 @@ def is_oracle_general(head: bytes) -> bool:
     """The format has no signature, but each record's next access is a plausible position, or -1 or the maximum."""
     records = np.frombuffer(head, _RECORD, len(head) // _RECORD.itemsize)
     following = records["next"]
-    plausible = ((following >= -1) & (following < 1 << 40)) | (following == np.iinfo(np.int64).max)
+    plausible = ((following >= -1) & (following < 1 << 32)) | (following == np.iinfo(np.int64).max)
     return bool(plausible.all() and records["size"].any())
 
 

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ MOVIELENS = "MovieLens ratings"
 _SPACES = " "
 _DELIMITERS = {"\t": "TSV", "::": "a table", ";": "CSV", ",": "CSV", "|": "a table", _SPACES: "a table"}
 _HEADER_PREFIX = re.compile(r"^\s*#\s*(?:Fields:\s*)?")
+_SPACED_CELL = re.compile(r'"((?:[^"\\]|\\.)*+)"|\[([^\]]*+)\]|(\S++)')
 _MAX_TITLE_LINES = 30
 _MAX_LINES_IN_CELL = 20
 
@@ -33,23 +33,25 @@ class Table(TextFormat):
 
     @classmethod
     def detect(cls, sample: Sequence[str], columns: Columns) -> Self | None:
-        shapes = [(delimiter, _usual_width(sample, delimiter)) for delimiter in _DELIMITERS]
-        shapes = [(delimiter, width) for delimiter, width in shapes if width > 1] or [(",", 1)]
-        headers = [(*_best_header(sample, *shape, columns), shape[0]) for shape in shapes]
+        widths = {delimiter: _usual_width(sample, delimiter) for delimiter in _DELIMITERS}
+        likeliest = next((delimiter for delimiter, width in widths.items() if width), ",")
+        widths[likeliest] = widths[likeliest] or 1
+        headers = [(*_best_header(sample, delimiter, width, columns), delimiter) for delimiter, width in widths.items()]
         score, place, names, delimiter = max(headers, key=lambda header: header[0])
         if score:
             return cls(_DELIMITERS[delimiter], columns.locate(names), delimiter, sample[: place + 1])
-        return cls._without_known_names(sample, *shapes[0], columns)
+        return cls._without_known_names(sample, likeliest, widths[likeliest], columns)
 
     @classmethod
     def _without_known_names(cls, sample: Sequence[str], delimiter: str, width: int, columns: Columns) -> Self | None:
         lines = [(place, _split(line, delimiter)) for place, line in enumerate(sample) if not _is_empty(line)]
-        fitting = [(place, row) for place, row in lines if len(row) == width]
+        fitting = [(place, row) for place, row in lines if len(row) == width and _filled(row) >= min(width, 2)]
         if not fitting:
             return None
         (place, first), rows = fitting[0], [row for _, row in fitting]
         if len(rows) > 1 and not any(map(is_time, first)) and any(map(is_time, rows[1])):
             return cls(_DELIMITERS[delimiter], columns.locate(first), delimiter, sample[: place + 1])
+        width = max(map(_filled, rows))
         positions = [str(number) for number in range(1, width + 1)]
         if Role.KEY in columns.chosen:
             return cls("a table without a header", columns.locate(positions, {}), delimiter)
@@ -84,7 +86,7 @@ class Table(TextFormat):
             return Cells(lines, places, numbers)
         joined = self.delimiter.join(lines.text)
         regular = set(map(str.count, lines.text, repeat(self.delimiter))) == {width - 1}
-        if not regular or any(mark in joined for mark in ('"', "#", *self.preamble[-1:])):
+        if not regular or any(mark in joined for mark in ('"', "#", "[", *self.preamble[-1:])):
             return super().cut(lines)
         cells = joined.split(self.delimiter)
         if self.delimiter == _SPACES and "" in cells:
@@ -98,8 +100,11 @@ class Table(TextFormat):
         if len(row) > len(names):
             return None if "".join(row[len(names) :]).strip() else row[: len(names)]
         # Some exports drop empty cells at the end of a row. That is harmless if no column in use is among them.
-        last_used = max(*self.layout.roles.values(), *self.layout.features, self.layout.date or 0)
-        return row + [""] * (len(names) - len(row)) if len(row) > last_used else None
+        return row + [""] * (len(names) - len(row)) if len(row) > self.layout.last_used else None
+
+    def describe(self) -> str:
+        titles = sum(not _is_empty(line) for line in self.preamble[:-1])
+        return super().describe() + (f", ignoring {titles} above the header" if titles else "")
 
     def is_filler(self, line: str) -> bool:
         if line in self.preamble[-1:]:
@@ -135,20 +140,25 @@ class Table(TextFormat):
 
 def _split(line: str, delimiter: str) -> list[str]:
     """No cells at all if the line's quotes are broken."""
+    if delimiter == _SPACES:
+        return ["".join(cell) for cell in _SPACED_CELL.findall(line)] if '"' in line or "[" in line else line.split()
     if '"' not in line or len(delimiter) > 1:
-        return line.split(None if delimiter == _SPACES else delimiter)
+        return line.split(delimiter)
     try:
-        if delimiter == _SPACES:
-            return shlex.split(line)
         tidy = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', line) if '" ' in line else line
         return next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True))
-    except (csv.Error, ValueError):
+    except csv.Error:
         # Most TSV has no quoting, so there a quote is an ordinary character.
         return line.split(delimiter) if delimiter == "\t" else []
 
 
 def _is_empty(line: str) -> bool:
     return is_blank_or_comment(line.strip(',;|" \t'))
+
+
+def _filled(row: Sequence[str]) -> int:
+    """The number of cells, without the empty ones at the end."""
+    return max((number for number, cell in enumerate(row, start=1) if cell.strip()), default=0)
 
 
 def _usual_width(sample: Sequence[str], delimiter: str) -> int:
@@ -164,8 +174,10 @@ def _best_header(sample: Sequence[str], delimiter: str, width: int, columns: Col
     for place, line in enumerate(sample[:_MAX_TITLE_LINES]):
         # W3C logs name their fields in a comment, with spaces whatever separates the cells.
         names = _split(_HEADER_PREFIX.sub("", line), _SPACES if line.startswith("#Fields:") else delimiter)
-        fits = len(names) == width or (width > 1 and len(names) >= max(width - 1, 2) and not line.startswith("#"))
-        if fits and not any(map(is_time, names)) and (score := columns.recognises(names)) > best[0]:
+        score = 0 if any(map(is_time, names)) else columns.recognises(names)
+        # Two known names make a header even where the rows below differ from it, unless it could be prose.
+        fits = len(names) == width or (score > 1 and delimiter != _SPACES and not line.startswith("#"))
+        if fits and score > best[0]:
             best = (score, place, names)
     return best
 
