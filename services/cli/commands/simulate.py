@@ -76,7 +76,7 @@ def simulate(
     Example: edgehive simulate access.log --capacity 16MiB,64MiB --report report.html
     """
     from edgehive.lab import simulator
-    from edgehive.lab.comparison import compare
+    from edgehive.lab.comparison import compare, is_baseline
     from edgehive.lab.scenario import Scenario, Warmup
     from edgehive.traces.read import read_trace
 
@@ -101,6 +101,8 @@ def simulate(
         for name in _listed("--policy", policy)
         for size in dict.fromkeys(map(Capacity.parse, _listed("--capacity", capacity)))
     ]
+    if option and all(is_baseline(scenario.policy_class) for scenario in scenarios):
+        raise EdgeHiveError(f"there are no options for {policy}: leave out --option")
     with steps() as progress:
         progress.start("Reading")
         trace = read_trace(traces, column or (), progress.advance).on_edges(edges, seed)

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from ..policies.base import Policy
 from ..policies.bound import Bound
+from ..policies.evicting import Evicting
+from ..policies.lru import Lru
 from ..traces.trace import Trace
 from .report import Axis, Chart, Column, Mark, Report, Section, Series, Table, Unit
 from .result import Result, Traffic
@@ -55,6 +58,11 @@ def compare(trace: Trace, results: Sequence[Result]) -> Report:
     edges = len(first.by_edge)
     title = f"{trace.name}: {len(trace):,} requests for {len(trace.key_names):,} objects, on {edges} edge"
     return Report(title + "s" * (edges > 1), rows, sections, [*trace.notes, *_assumptions(results)])
+
+
+def is_baseline(policy: type[Policy]) -> bool:
+    """Whether this is one of the classic policies or bounds, which have no options."""
+    return issubclass(policy, Evicting | Lru | Bound) and policy.__module__.startswith("edgehive.policies.")
 
 
 def _mark(result: Result) -> Mark:

@@ -12,7 +12,8 @@ class S3Fifo(Evicting):
     """Newcomers wait in a small queue, and most leave from there, to be remembered in a ghost queue.
 
     Those hit twice while waiting, and those that return as ghosts, join the main queue, where each hit (up to three)
-    buys another round. As in the authors' simulator, the main queue takes the overflow until the cache first fills.
+    buys another round. As in the authors' simulator, the main queue takes the overflow until the cache first fills,
+    and an object larger than the small queue is refused.
     """
 
     def __init__(self, context: SiteContext) -> None:
@@ -30,10 +31,11 @@ class S3Fifo(Evicting):
 
     def admit(self, key: int, size: int, now: float) -> list[int] | None:
         self._returning = bool(self._ghosts.take(key))
-        return super().admit(key, size, now)
+        return super().admit(key, size, now) if self.capacity.cost(size) <= self._small_limit else None
 
-    def _admits(self, key: int, cost: int) -> bool:
-        return cost <= self._small_limit
+    def restore(self, key: int, size: int, now: float) -> list[int] | None:
+        self._returning = False
+        return super().admit(key, size, now)
 
     def _take_victim(self, key: int, cost: int) -> int:
         self._has_filled = True
