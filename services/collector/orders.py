@@ -80,7 +80,8 @@ class _Orders:
         return [self.known(edge) for edge in request.edges] or online[-(request.attackers or 1) :]
 
     def known(self, site: str) -> str:
-        sites = {*self._roster.edges, *(each.site for each in (*self._training.sites, *self._faults.active))}
+        sites = {each.site for each in self._training.sites} | {each.site for each in self._faults.active}
+        sites.update(self._roster.edges)
         if site not in sites:
             raise HTTPException(404, f"there is no edge {site[:64]!r}: choose from {', '.join(sorted(sites)[:20])}")
         return site

@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 _POLL = 0.5
 #: Entries in one read, and the most seconds of reading before a round gets its turn.
 _BATCH, _CATCH_UP = 256, 2.0
-#: If traffic goes on but the round stays open for this many seconds, our update may have been lost.
+#: If traffic goes on and the next round is this many seconds overdue, our update may have been lost.
 _REPEAT_AFTER = 10.0
 
 
@@ -107,7 +107,8 @@ class Trainer:
                 self._service.meter.count("updates")
                 self._service.meter.gauges["round"] = call.number
         if asked or answer != self._answer or time.monotonic() > self._repeat_at:
-            self._answer, self._repeat_at = answer, time.monotonic() + _REPEAT_AFTER
+            self._answer = answer
+            self._repeat_at = time.monotonic() + self._service.settings.training.interval + _REPEAT_AFTER
             self._service.bus.publish(UPDATE, answer)
 
 
