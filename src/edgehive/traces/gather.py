@@ -81,12 +81,12 @@ class Gatherer:
         keep = np.ones(len(cells.places), dtype=np.bool_)
 
         def require(good: Mask, complaint: str) -> None:
-            self._skip(cells, [cells.places[row] for row in np.flatnonzero(keep & ~good)], complaint)
+            self._skip(cells, [cells.places[row] for row in np.flatnonzero(keep & ~good).tolist()], complaint)
             keep[~good] = False
 
         if Role.TIME in column:
             times = self._times.parse(self._with_dates(column[Role.TIME], columns))
-            require(~np.isnan(times).all(axis=1), "has no readable time")
+            require(np.isfinite(times).sum(axis=1) > 0, "has no readable time")
         codes = {index: names.number(columns[index]) for index, names in self._names.items()}
         for role, complaint in ((Role.KEY, "names no object"), (Role.EDGE, "names no edge")):
             if (index := self._roles.get(role)) is not None:

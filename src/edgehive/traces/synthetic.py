@@ -104,4 +104,4 @@ class Workload:
 
     def _sizes(self, keys: Ints) -> Ints:
         spread = (keys + 1) * 0.6180339887498949 % 1
-        return np.maximum(self.median_size * 8 ** (2 * spread - 1), 1).astype(np.int64)
+        return np.asarray(self.median_size * 8 ** (2 * spread - 1), dtype=np.int64).clip(1)
