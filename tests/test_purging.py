@@ -35,7 +35,7 @@ def test_a_lost_log_is_a_gap_only_for_an_edge_that_was_away(listening):
 
 
 def test_a_log_whose_lists_differ_in_length_is_malformed():
-    with pytest.raises(ValueError, match="zip"):
+    with pytest.raises(ValueError, match="do not fit"):
         catch_up(None, PurgeLog(steps=[1], hashes=[1, 2], scopes=[0, 0]), listening=True)
 
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from edgehive.errors import EdgeHiveError
 from edgehive.http.keys import ObjectKeys, locate
-from edgehive.purging import STATE_VERSION, Journal, Purge, split_tags
+from edgehive.purging import MAX_PREFIX, STATE_VERSION, Journal, Purge, split_tags
 from edgehive.wire.topics import PURGES
 from edgehive.wire.v1.purge_pb2 import PurgeLog, PurgeState
 
@@ -78,8 +78,12 @@ def _hashed(request: PurgeRequest, settings: Settings) -> list[Purge]:
     for site, target in (locate(url, settings.origins) for url in request.urls):
         purges.append(Purge(keys.of_url(site.encode() + rules.apply(site, target)[1])))
     for site, target in (locate(prefix, settings.origins) for prefix in request.prefixes):
+        if len(site.encode() + target) > MAX_PREFIX:
+            raise EdgeHiveError(f"a prefix is longer than {MAX_PREFIX} bytes")
         purges.append(Purge.of_prefix(keys, site.encode() + target))
     purges += [Purge.of_tag(keys, tag) for text in request.tags for tag in split_tags(text.encode(errors="replace"))]
+    if len(purges) > JOURNAL_SIZE // 2:
+        raise EdgeHiveError(f"too many tags: give at most {MAX_PER_CALL} in one call")
     if not purges:
         raise EdgeHiveError("nothing to purge: give urls, prefixes or tags")
     return purges

@@ -4,7 +4,8 @@ Only keyed hashes travel. No clocks are compared: an edge notes when it *heard* 
 covers whatever was requested from the origin before that moment.
 """
 
-from collections import Counter
+from bisect import bisect_right
+from collections import OrderedDict
 from collections.abc import Iterable
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -17,6 +18,7 @@ STATE_VERSION = 1
 URL, TAG = 0, 1
 #: How many purges a ledger remembers.
 LEDGER_SIZE = 50_000
+MAX_PREFIX = 16384
 
 
 class Purge(NamedTuple):
@@ -44,7 +46,7 @@ class Journal:
     def __init__(self, size: int, log: PurgeLog) -> None:
         self._size = size
         self._epoch, self._floor, self._sequence = log.epoch, log.floor, log.sequence
-        self._purges = dict(_entries(log))
+        self._purges = _entries(log)
 
     def add(self, purges: Iterable[Purge], now: float) -> None:
         # Numbers follow the clock, so that a journal restored from an old snapshot does not use any twice.
@@ -75,11 +77,10 @@ class News(NamedTuple):
 
 def catch_up(cursor: PurgeCursor | None, log: PurgeLog, *, listening: bool) -> News:
     """What a log adds to the cursor. `listening`: we have heard this publisher without a break until now."""
-    entries = _entries(log)
     if cursor is None or cursor.epoch != log.epoch:
         lost_its_end = cursor is not None and not listening
-        return News([purge for purge, _ in entries], lost_its_end or log.floor > 0)
-    return News([purge for purge, sequence in entries if sequence > cursor.sequence], log.floor > cursor.sequence)
+        return News(list(_entries(log)), lost_its_end or log.floor > 0)
+    return News(list(_entries(log, cursor.sequence)), log.floor > cursor.sequence)
 
 
 class Ledger:
@@ -87,9 +88,10 @@ class Ledger:
 
     def __init__(self, keys: ObjectKeys, size: int = LEDGER_SIZE) -> None:
         self._keys, self._size = keys, size
-        self._urls: dict[int, float] = {}
-        self._wide: dict[Purge, float] = {}
-        self._prefix_lengths: Counter[int] = Counter()
+        self._urls: OrderedDict[int, float] = OrderedDict()
+        self._wide: OrderedDict[Purge, float] = OrderedDict()
+        #: When a prefix of each length was last purged.
+        self._prefix_lengths: dict[int, float] = {}
         self._everything = 0.0
         #: When the last purge of more than one URL was heard. Whatever was checked since needs no new check.
         self.widened = 0.0
@@ -100,13 +102,14 @@ class Ledger:
             self._urls.pop(purge.hash, None)
             self._urls[purge.hash] = now
             if len(self._urls) > self._size:
-                del self._urls[next(iter(self._urls))]
+                self._urls.popitem(last=False)
             return
-        if self._wide.pop(purge, None) is None and purge.scope != TAG:
-            self._prefix_lengths[purge.scope - 1] += 1
+        if purge.scope != TAG:
+            self._prefix_lengths[purge.scope - 1] = now
         self._wide[purge] = self.widened = now
+        self._wide.move_to_end(purge)
         if len(self._wide) > self._size:
-            self._everything = max(self._everything, self._forget_oldest())
+            self._everything = max(self._everything, self._wide.popitem(last=False)[1])
 
     def record_gap(self, now: float) -> None:
         self._everything = self.widened = now
@@ -114,10 +117,13 @@ class Ledger:
     def retire(self, before: float) -> None:
         """Forgets the prefixes and tags heard before a moment, once nothing that they cover can be left."""
         while self._wide and next(iter(self._wide.values())) < before:
-            self._forget_oldest()
+            self._wide.popitem(last=False)
+        self._prefix_lengths = {length: heard for length, heard in self._prefix_lengths.items() if heard >= before}
 
-    def covers(self, key: int, summary: Summary) -> bool:
-        return summary.fetched <= self._everything or self.names(key, summary, summary.fetched)
+    def covers(self, key: int, summary: Summary, checked: float = 0.0) -> bool:
+        """`checked` is a moment at which the response is known not to have been covered."""
+        since = max(summary.fetched, checked)
+        return since <= self._everything or self.names(key, summary, since)
 
     def names(self, key: int, summary: Summary, since: float) -> bool:
         """Whether a purge heard at or after `since` names this response."""
@@ -126,18 +132,16 @@ class Ledger:
         if self.widened < since:
             return False
         purges = [Purge(tag, TAG) for tag in summary.tags]
-        url = summary.url
-        purges += [Purge.of_prefix(self._keys, url[:length]) for length in self._prefix_lengths if length <= len(url)]
+        for length, heard in self._prefix_lengths.items():
+            if heard >= since and length <= len(summary.url):
+                purges.append(Purge.of_prefix(self._keys, summary.url[:length]))
         return any(self._wide.get(purge, -1.0) >= since for purge in purges)
 
-    def _forget_oldest(self) -> float:
-        oldest = next(iter(self._wide))
-        if oldest.scope != TAG:
-            self._prefix_lengths -= Counter({oldest.scope - 1: 1})
-        return self._wide.pop(oldest)
 
-
-def _entries(log: PurgeLog) -> list[tuple[Purge, int]]:
-    """Raises ValueError if the lists are not in step."""
+def _entries(log: PurgeLog, after: int = -1) -> dict[Purge, int]:
+    """Purges with their sequence numbers. Raises ValueError if the log is malformed."""
+    if not len(log.steps) == len(log.hashes) == len(log.scopes) or max(log.scopes, default=0) > MAX_PREFIX + 1:
+        raise ValueError("a purge log's lists do not fit together")
     sequences = list(accumulate(log.steps, initial=log.floor))[1:]
-    return list(zip(map(Purge, log.hashes, log.scopes), sequences, strict=True))
+    first = bisect_right(sequences, after)
+    return dict(zip(map(Purge, log.hashes[first:], log.scopes[first:]), sequences[first:], strict=True))

@@ -12,6 +12,7 @@ from edgehive.http.fields import Fields
 from edgehive.http.validation import strong_validator
 from edgehive.metrics import Meter
 
+from ...runtime.web.errors import HttpError
 from .answer import Answer
 from .ask import Ask
 from .fill import SpoiledError, Stream
@@ -120,15 +121,15 @@ def _same_version(given: Fields, original: Fields) -> bool:
 
 class _Check:
     def __init__(self, digest: DigestCheck | None, report: Callable[[bytes, bool], None]) -> None:
-        self._digest, self._report, self._state = digest, report, hashlib.sha256()
+        self.digest, self._report, self._state = digest, report, hashlib.sha256()
 
     def update(self, data: bytes) -> None:
         self._state.update(data)
-        if self._digest:
-            self._digest.update(data)
+        if self.digest:
+            self.digest.update(data)
 
     def finish(self) -> bool:
-        passed = self._digest is None or self._digest.passes()
+        passed = self.digest is None or self.digest.passes()
         self._report(self._state.digest(), passed)
         return passed
 
@@ -141,10 +142,15 @@ class _Checked:
 
     async def __aiter__(self) -> AsyncIterator[bytes]:
         held = b""
-        async for data in self._stream:
-            self._check.update(data)
-            yield held
-            held = data
+        try:
+            async for data in self._stream:
+                self._check.update(data)
+                yield held
+                held = data
+        except HttpError as error:
+            if self._check.digest:  # Or a sibling could escape the digest by breaking off before the end.
+                raise SpoiledError("a sibling broke off before its copy could be checked") from error
+            raise
         if not self._check.finish():
             raise SpoiledError("a sibling's copy does not match the origin's digest")
         yield held

@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from edgehive.http.ranges import SLICE, Span, gap
 from edgehive.http.storable import Refusal
@@ -28,8 +28,8 @@ class Custody(Protocol):
     async def grow(self, size: int) -> bool:
         """Whether the store has room for this much of the body."""
 
-    def settle(self, whole: bytes | None) -> None:
-        """No fill is under way any more. `whole` is the body, if it is small."""
+    def settle(self) -> None:
+        """No fill is under way any more."""
 
     def discard(self, reason: Refusal | None) -> None: ...
 
@@ -48,6 +48,8 @@ class Body:
         self.allowance = 0
         self.fills: list[Fill] = []
         self.spoiled = False
+        #: All of it, if it turned out small. The store then has no more use for this object.
+        self.whole: bytes | None = None
         self._identity, self._disk, self._shared = identity, disk, shared
         self._file: SliceFile | None = None
         self._users = 0
@@ -96,9 +98,10 @@ class Body:
     def fetch(self, wanted: Span, refill: Refill) -> Fill:
         """Starts on the missing slices at the front of `wanted`."""
         assert self.length is not None
-        heads = {fill.position // SLICE for fill in self.fills}
-        ahead = sum(1 << index for index in heads if index > wanted.start // SLICE)
-        span = gap(self.slices | ahead, wanted, self.length)
+        coming = 0
+        for other in self.fills:
+            coming |= Span(-(-other.low // SLICE) * SLICE, min(other.position + 1, other.stop or self.length)).slices()
+        span = gap(self.slices | coming & ~Span(0, wanted.start + 1).slices(), wanted, self.length)
         fill = self._add(Fill(self, span.start, span.stop, partial(refill, span)))
         fill.start()
         return fill
@@ -152,13 +155,14 @@ class Body:
 
     def fill_ended(self, fill: Fill, whole: bytes | None, *, first: bool) -> None:
         self.fills.remove(fill)
+        self.whole = whole
         self.spoiled |= isinstance(fill.error, SpoiledError)
         usable = whole is not None or self.complete or (self.resumable and (self.slices or self.fills))
         if self.spoiled or (first and fill.error) or not usable:
             self.custody.discard(None)
         if not self.fills:
             self.allowance = self.held
-            self.custody.settle(whole)
+            self.custody.settle()
         self.release()
 
     def _add(self, fill: Fill) -> Fill:
@@ -179,3 +183,13 @@ class Body:
         self._spooled += extra
         self.allowance += extra
         return True
+
+
+class Parts(NamedTuple):
+    """A response's header lines and its body, as of one moment. They stay usable whatever the store does next."""
+
+    head: bytes
+    body: bytes | Body
+
+    def current_body(self) -> bytes | Body:
+        return self.body if isinstance(self.body, bytes) or self.body.whole is None else self.body.whole

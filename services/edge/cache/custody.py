@@ -3,34 +3,29 @@
 from collections.abc import Callable
 
 from edgehive.http.storable import Refusal
-from edgehive.http.stored import Content
 
-from .body import Body
+from .body import Body, Parts
 from .index import Copy, Index
 
 
 class CopyCustody:
-    """Implements `body.Custody`. A copy's head stays in memory for as long as it has a `Body`."""
+    """Gives a copy a `Body`, and implements `body.Custody` for it."""
 
-    def __init__(self, index: Index, copy: Copy, on_refusal: Callable[[int, Refusal], None]) -> None:
-        assert copy.content
-        self.on_settled: Callable[[], object] = lambda: None
-        self._index, self._copy, self._on_refusal = index, copy, on_refusal
-
-    @classmethod
-    def attach(
-        cls,
+    def __init__(
+        self,
         index: Index,
         copy: Copy,
-        length: int | None,
         on_refusal: Callable[[int, Refusal], None],
+        head: bytes,
+        length: int | None,
         *,
         resumable: bool,
         shared: bool = True,
-    ) -> tuple[Body, "CopyCustody"]:
-        custody = cls(index, copy, on_refusal)
-        copy.body = Body(copy.summary.id, length, custody, index.disk, resumable=resumable, shared=shared)
-        return copy.body, custody
+    ) -> None:
+        self.body = Body(copy.summary.id, length, self, index.disk, resumable=resumable, shared=shared)
+        self.on_settled: Callable[[], object] = lambda: None
+        self._index, self._copy, self._on_refusal = index, copy, on_refusal
+        copy.content = Parts(head, self.body)
 
     @property
     def resident(self) -> bool:
@@ -39,17 +34,16 @@ class CopyCustody:
     async def grow(self, size: int) -> bool:
         copy, size = self._copy, size + self._overhead()
         if size > self._index.max_size:
-            if copy.body and not (copy.body.length and copy.body.resumable):
+            if not self.body.resumable:
                 self.discard(Refusal.TOO_LARGE)
             return False
         return await self._index.resize(copy, max(size, copy.size))
 
-    def settle(self, whole: bytes | None) -> None:
-        copy = self._copy
-        assert copy.content and copy.body
-        size = self._overhead() + (copy.body.held if whole is None else len(whole))
-        if whole is not None:
-            copy.content, copy.body = Content(copy.content.head, whole), None
+    def settle(self) -> None:
+        copy, whole = self._copy, self.body.whole
+        assert copy.content
+        size = self._overhead() + (self.body.held if whole is None else len(whole))
+        copy.content = Parts(copy.content.head, copy.content.current_body())
         self._index.save(copy, copy.content)
         if copy.resident and size != copy.size:
             self._index.tasks.start(self._index.resize(copy, size))

@@ -163,9 +163,14 @@ class Fill:
                 self._keeping = await self._body.keep(offset // SLICE, data)
             offset += len(data)
         self._offered = offset
-        while len(self._sealed) > (WINDOW // 2 if self._body.has(self.low) else WINDOW):
+        while len(self._sealed) > self._window():
             await self._wait_for_laggards()
             self.low += len(self._sealed.popleft())
+
+    def _window(self) -> int:
+        """A lone reader needs little, unless a newcomer could still follow from the first byte."""
+        awaits_others = self.low == 0 and not self._body.has(0)
+        return WINDOW if len(self.readers) > 1 or awaits_others else 1
 
     async def _wait_for_laggards(self) -> None:
         loop, edge = asyncio.get_running_loop(), self.low + len(self._sealed[0])

@@ -10,7 +10,6 @@ from edgehive.http.fields import Headers
 from edgehive.http.freshness import ERROR_STATUSES
 from edgehive.http.ranges import parse_range, widened
 from edgehive.http.storable import Refusal
-from edgehive.http.stored import Content
 from edgehive.http.validation import conditions_for, confirms
 
 from ...runtime.web.client import Unreachable
@@ -19,6 +18,7 @@ from ...runtime.web.syntax import index
 from .answer import Answer
 from .ask import Ask
 from .audit import Auditor
+from .body import Parts
 from .delivery import unpack
 from .history import History
 from .index import Copy, Index
@@ -71,7 +71,7 @@ class Forwarder:
         self._index, self._history, self._auditor = index, history, auditor
 
     async def lead(
-        self, ask: Ask, flight: tuple[int, int] | None, stale: Copy | None, content: Content | None
+        self, ask: Ask, flight: tuple[int, int] | None, stale: Copy | None, content: Parts | None
     ) -> Fetched:
         """Fetches, and hands the outcome to those who join `flight`, which the caller has opened."""
         shared: Shared = None
@@ -116,7 +116,7 @@ class Forwarder:
             self._index.remove(stale)
         return fetched
 
-    async def _fetch(self, ask: Ask, stale: Copy | None, content: Content | None) -> Fetched:
+    async def _fetch(self, ask: Ask, stale: Copy | None, content: Parts | None) -> Fetched:
         view = ask.view
         extra: Headers = []
         if view.conditions and ask.method == b"GET" and (specs := parse_range(view.conditions.get(b"range"))):
@@ -126,7 +126,7 @@ class Forwarder:
             answer = await self._from_origin(ask, conditions_for(stored) + extra)
             reply = answer.reply
             if ask.method == b"HEAD" and reply.status == 200:  # RFC 9111, section 4.3.5.
-                length = stale.body.length if stale.body else len(content.body)
+                length = len(content.body) if isinstance(content.body, bytes) else content.body.length
                 validated = b"etag" in reply.fields or b"last-modified" in reply.fields
                 unchanged = validated and reply.length in (None, length) and stale.summary.status == 200
             else:

@@ -6,13 +6,13 @@ from dataclasses import replace
 from edgehive.http.cache_status import Forward
 from edgehive.http.directives import NO_DIRECTIVES
 from edgehive.http.freshness import ERROR_STATUSES, Reuse
-from edgehive.http.stored import Content
 from edgehive.metrics import Source
 
 from ...runtime.settings import Settings
 from ...runtime.web.errors import HttpError, UpstreamError
 from ...runtime.web.messages import Request, Response
 from .ask import Ask, view_of
+from .body import Parts
 from .bypass import Bypass
 from .forward import Fetched, Forwarder
 from .history import History
@@ -100,7 +100,7 @@ class Cache:
             vary = shared.copy.summary.vary
         return await self._fetch(ask, None, reason, copy, content)
 
-    async def _reuse(self, ask: Ask, copy: Copy, content: Content, in_memory: bool) -> Response | None:
+    async def _reuse(self, ask: Ask, copy: Copy, content: Parts, in_memory: bool) -> Response | None:
         now, freshness = time.time(), copy.summary.freshness
         reuse = freshness.reuse(ask.view.wanted, now)
         if reuse is Reuse.STALE or reuse is Reuse.DECLINED:
@@ -110,9 +110,9 @@ class Cache:
             self._index.touch(copy)
             if fresh and plain:
                 self._responder.promote(ask, copy, content)
-        if fresh and plain and copy.body is None:
+        if fresh and plain and isinstance(content.body, bytes):
             self._intake.observe(ask, copy.size)
-            return self._responder.plain_hit(ask, copy, content, now)
+            return self._responder.plain_hit(ask, copy, content.head, content.body, now)
         delivery = await self._responder.from_copy(ask, copy, content)
         if delivery is None:
             return None
@@ -127,7 +127,7 @@ class Cache:
             status, source = self._status.hit, Source.LOCAL
         return self._responder.finish(ask, delivery.response, status, source, copy.summary)
 
-    async def _share(self, ask: Ask, copy: Copy, reason: Forward, content: Content | None = None) -> Response | None:
+    async def _share(self, ask: Ask, copy: Copy, reason: Forward, content: Parts | None = None) -> Response | None:
         """Another client's fetch serves this one only if a stored copy of it would (RFC 9111, section 4)."""
         summary, fields = copy.summary, ask.view.fields
         content = copy.content or content
@@ -148,7 +148,7 @@ class Cache:
         return self._responder.finish(ask, delivery.response, status, source, summary)
 
     async def _fetch(
-        self, ask: Ask, flight: tuple[int, int] | None, reason: Forward, stale: Copy | None, content: Content | None
+        self, ask: Ask, flight: tuple[int, int] | None, reason: Forward, stale: Copy | None, content: Parts | None
     ) -> Response:
         try:
             fetched = await self._forwarder.lead(ask, flight, stale, content)
@@ -183,13 +183,13 @@ class Cache:
         )
         return self._responder.finish(ask, delivery.response, status, answer.source, taken.copy.summary, answer)
 
-    async def _despite(self, ask: Ask, error: UpstreamError, stale: Copy | None, content: Content | None) -> Response:
+    async def _despite(self, ask: Ask, error: UpstreamError, stale: Copy | None, content: Parts | None) -> Response:
         if response := await self._stale(ask, stale, content, None):
             return response
         # RFC 9111, section 5.2.2.2.
         raise UpstreamError(504 if stale and stale.summary.freshness.strict else error.status, str(error))
 
-    async def _stale(self, ask: Ask, copy: Copy | None, content: Content | None, status: int | None) -> Response | None:
+    async def _stale(self, ask: Ask, copy: Copy | None, content: Parts | None, status: int | None) -> Response | None:
         """The stored copy, if it may stand in for an error `status` or for no answer at all."""
         grace = self._grace if status is None else 0.0
         if not (copy and content and copy.summary.freshness.covers_failure(ask.view.wanted, time.time(), grace)):
@@ -200,7 +200,7 @@ class Cache:
         member = self._status.forwarded(Forward.STALE, status=status, detail="stale-if-error")
         return self._responder.finish(ask, delivery.response, member, Source.LOCAL, copy.summary)
 
-    def _reason(self, ask: Ask, copy: Copy | None, content: Content | None) -> Forward:
+    def _reason(self, ask: Ask, copy: Copy | None, content: Parts | None) -> Forward:
         if copy is None or content is None:
             others = self._index.copies.get(ask.key)
             return Forward.VARY_MISS if others and copy is None and others[0].summary.vary else Forward.URI_MISS
@@ -209,7 +209,7 @@ class Cache:
             Forward.STALE if reuse is Reuse.STALE else Forward.REQUEST if reuse is Reuse.DECLINED else Forward.PARTIAL
         )
 
-    def _revalidate(self, ask: Ask, copy: Copy, content: Content) -> None:
+    def _revalidate(self, ask: Ask, copy: Copy, content: Parts) -> None:
         flight = ask.key, copy.summary.variant
         if flight not in self._flights and self._background < MAX_BACKGROUND:
             self._flights.open(flight)
@@ -218,7 +218,7 @@ class Cache:
             own = replace(ask, request=None, view=replace(ask.view, conditions=ranges, wanted=NO_DIRECTIVES))
             self._index.tasks.start(self._refresh(own, flight, copy, content))
 
-    async def _refresh(self, ask: Ask, flight: tuple[int, int], copy: Copy, content: Content) -> None:
+    async def _refresh(self, ask: Ask, flight: tuple[int, int], copy: Copy, content: Parts) -> None:
         try:
             fetched = await self._forwarder.lead(ask, flight, copy, content)
             if fetched.taken is None:

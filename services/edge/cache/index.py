@@ -16,7 +16,7 @@ from edgehive.purging import Ledger
 from ...runtime.settings import Settings
 from ...runtime.web.hot import HotTable
 from ..ports import Keeper
-from .body import Body
+from .body import Body, Parts
 from .disk import Disk
 from .shelf import Shelf
 from .tasks import Tasks
@@ -34,15 +34,18 @@ class Copy:
     summary: Summary
     #: What it takes of the capacity: head, URL and body.
     size: int
-    #: None while it is only in Redis.
-    content: Content | None
-    #: None if the body is in `content`.
-    body: Body | None = None
+    #: None while it is only in Redis. One with a `Body` is never only there.
+    content: Parts | None
     resident: bool = False
     #: When it was last compared with the purges.
     checked: float = 0.0
     #: The sibling that it came from.
     supplier: str | None = None
+
+    @property
+    def body(self) -> Body | None:
+        """None if the body is in one piece."""
+        return self.content.body if self.content and isinstance(self.content.body, Body) else None
 
 
 class Index:
@@ -83,7 +86,7 @@ class Index:
         """Whether no purge covers a copy. If one does, it is removed."""
         if copy.checked > self.ledger.widened:
             return True
-        if self.ledger.covers(copy.key, copy.summary):
+        if self.ledger.covers(copy.key, copy.summary, copy.checked):
             self.remove(copy)
             return False
         if copy.checked == RESTORED and not self.vouched:
@@ -95,15 +98,16 @@ class Index:
         """Whether a copy that was chosen a while ago may still be used. Eviction does not matter; a purge does."""
         return self.vouch_for(copy) if copy.resident else not self.ledger.covers(copy.key, copy.summary)
 
-    async def load(self, copy: Copy) -> Content | None:
+    async def load(self, copy: Copy) -> Parts | None:
         """Reads a copy that is not in memory. None if it cannot be had, or was purged meanwhile."""
-        content = await self.shelf.read(copy.summary.id)
-        if copy.resident and content is None and self.shelf.available:
+        found = await self.shelf.read(copy.summary.id)
+        if copy.content is None and found is None and self.shelf.available and copy.resident:
             self.remove(copy)
             self.shelf.doubt()
-        elif copy.resident and content and copy.content is None:
-            self._remember(copy, content)
-        return (copy.content or content) if self.survives(copy) else None
+        content = copy.content or (Parts(*found) if found else None)
+        if found and copy.resident and copy.content is None:
+            self._remember(copy, *found)
+        return content if self.survives(copy) else None
 
     async def add(self, copy: Copy, *, restored: bool = False) -> Refusal | None:
         """Offers a copy to the keeper, in place of any that it supersedes. Call `save` once it is whole."""
@@ -131,15 +135,16 @@ class Index:
             await self._account(copy.key)
         return copy.resident
 
-    def save(self, copy: Copy, content: Content) -> None:
+    def save(self, copy: Copy, content: Parts) -> None:
         """Writes a resident copy to Redis, behind the response."""
         if not copy.resident:
             return
-        if copy.body is None:
-            self._remember(copy, content)
-            self.shelf.write(Record(copy.summary, content, len(content.body)))
-        elif copy.body.length is not None and copy.body.slices:
-            self.shelf.write(Record(copy.summary, content, copy.body.length, copy.body.slices))
+        head, body = content
+        if isinstance(body, bytes):
+            self._remember(copy, head, body)
+            self.shelf.write(Record(copy.summary, Content(head, body), len(body)))
+        elif body.length is not None and body.slices:
+            self.shelf.write(Record(copy.summary, Content(head, b""), body.length, body.slices))
 
     def touch(self, copy: Copy) -> None:
         if copy in self._memory:
@@ -180,10 +185,10 @@ class Index:
         elif key not in self.copies:
             self.keeper.forget(key)
 
-    def _remember(self, copy: Copy, content: Content) -> None:
-        weight = len(content.body) + len(content.head) + _CONTENT_OVERHEAD
+    def _remember(self, copy: Copy, head: bytes, body: bytes) -> None:
+        weight = len(head) + len(body) + _CONTENT_OVERHEAD
         self._memory_left += self._memory.pop(copy, 0) - weight
-        self._memory[copy], copy.content = weight, content
+        self._memory[copy], copy.content = weight, Parts(head, body)
         while self._memory_left < 0 and self._memory:
             oldest, weight = self._memory.popitem(last=False)
             oldest.content = None

@@ -8,7 +8,7 @@ from edgehive.http.fields import Fields, Headers, without
 from edgehive.http.freshness import Freshness, Timing
 from edgehive.http.keys import resolve_reference
 from edgehive.http.storable import Refusal, assess
-from edgehive.http.stored import Content, Summary
+from edgehive.http.stored import Summary
 from edgehive.http.validation import strong_validator, updated
 from edgehive.http.vary import vary_names
 from edgehive.purging import split_tags
@@ -17,6 +17,7 @@ from ...runtime.settings import Settings
 from ...runtime.web.syntax import format_headers, index
 from .answer import Answer
 from .ask import Ask
+from .body import Parts
 from .custody import CopyCustody
 from .delivery import unpack
 from .fill import INLINE, Feed
@@ -34,7 +35,7 @@ _UNSHARED = Freshness(0.0, 0.0, strict=True)
 @dataclass(slots=True)
 class Taken:
     copy: Copy
-    content: Content
+    content: Parts
     headers: Headers
     #: Why it is not stored.
     refusal: Refusal | None
@@ -85,41 +86,31 @@ class Intake:
         resumable = not inline and length is not None and strong_validator(fields) is not None
         if not (whole or resumable or isinstance(verdict, Refusal)):
             verdict = Refusal.PARTIAL
-        content = Content(format_headers(headers), data if inline and isinstance(data, bytes) else b"")
+        head = format_headers(headers)
         extent_size = 0 if stop is None else stop - start
-        size = len(content.head) + len(ask.url) + extent_size
         refusal = verdict if isinstance(verdict, Refusal) else None
         if isinstance(verdict, Refusal):
             verdict = self._summarise(ask, 200 if reply.status == 206 else reply.status, {}, _UNSHARED, answer.timing)
-        copy = Copy(ask.key, verdict, size, content, supplier=answer.supplier)
-        taken = Taken(copy, content, headers, refusal, shared=refusal is None)
-        if inline:
+        copy = Copy(ask.key, verdict, len(head) + len(ask.url) + extent_size, None, supplier=answer.supplier)
+        if inline and isinstance(data, bytes):
+            copy.content = Parts(head, data)
+            taken = Taken(copy, copy.content, headers, refusal, shared=refusal is None)
             if taken.shared:
                 await self._offer(ask, answer, taken)
-                self._index.save(copy, content)
+                self._index.save(copy, taken.content)
         else:
             # An origin that answers a Range with the whole would do so for every gap.
             resumable = resumable and not (reply.status == 200 and answer.ranged)
-            body, custody = CopyCustody.attach(
-                self._index, copy, length, self._history.refused, resumable=resumable, shared=taken.shared
+            custody = CopyCustody(
+                self._index, copy, self._history.refused, head, length, resumable=resumable, shared=refusal is None
             )
-            # Listed before the keeper answers, so that a client who finds the copy meanwhile finds its fill too.
-            fill = body.expect(Feed(answer.stream(), start, stop, from_peer=answer.relation is not None))
-            try:
-                if taken.shared:
-                    await self._offer(ask, answer, taken)
-            finally:
-                fill.start()
-            if copy.resident:
-                body.allowance = extent_size
-            elif taken.shared:
-                self.passing[ask.key] = copy
-                custody.on_settled = lambda: self.passing.get(ask.key) is copy and self.passing.pop(ask.key)
+            taken = Taken(copy, Parts(head, custody.body), headers, refusal, shared=refusal is None)
+            await self._fill(ask, answer, taken, custody, Feed(answer.stream(), start, stop, bool(answer.relation)))
         if taken.refusal:
             self._history.refused(ask.key, taken.refusal)
         return taken
 
-    async def freshen(self, ask: Ask, stale: Copy, content: Content, answer: Answer) -> Taken:
+    async def freshen(self, ask: Ask, stale: Copy, content: Parts, answer: Answer) -> Taken:
         """Applies a 304 to the copy that it confirms (RFC 9111, section 4.3.4)."""
         news = without(answer.reply.headers, _PER_REPLY | {b"set-cookie"} if ask.rule.ignore_cookies else _PER_REPLY)
         headers = updated(unpack(content.head), news)
@@ -129,7 +120,7 @@ class Intake:
                 self._index.remove(stale)
             self._history.refused(ask.key, verdict)
             return Taken(stale, content, headers, verdict, shared=False)
-        fresh = Content(format_headers(headers), content.body)
+        fresh = Parts(format_headers(headers), content.current_body())
         self._index.hot.drop(ask.key)
         stale.summary, stale.content = verdict._replace(id=stale.summary.id), fresh
         self._index.save(stale, fresh)
@@ -141,6 +132,20 @@ class Intake:
         if ask.request:
             envelope = ask.request.envelope
             self._index.keeper.observe(ask.key, size, envelope.user, envelope.features)
+
+    async def _fill(self, ask: Ask, answer: Answer, taken: Taken, custody: CopyCustody, feed: Feed) -> None:
+        # Listed before the keeper answers, so that a client who finds the copy meanwhile finds its fill too.
+        fill, copy = custody.body.expect(feed), taken.copy
+        try:
+            if taken.shared:
+                await self._offer(ask, answer, taken)
+        finally:
+            fill.start()
+        if copy.resident:
+            custody.body.allowance = 0 if feed.stop is None else feed.stop - feed.start
+        elif taken.shared:
+            self.passing[ask.key] = copy
+            custody.on_settled = lambda: self.passing.get(ask.key) is copy and self.passing.pop(ask.key)
 
     async def _offer(self, ask: Ask, answer: Answer, taken: Taken) -> None:
         copy = taken.copy

@@ -34,6 +34,7 @@ class Purges:
         self.sweep_wanted = asyncio.Event()
         self._service, self._index, self._origins = service, index, origins
         self._journal = Journal(JOURNAL_SIZE, PurgeLog(epoch=secrets.randbits(64)))
+        self._saved: PurgeCursor | None = None
         self._cursors: dict[str, PurgeCursor] = {}
         #: The cursors as of the last moment at which no purged copy was left. Only these may be saved.
         self._settled: dict[str, PurgeCursor] = {}
@@ -49,6 +50,7 @@ class Purges:
                 raise ValueError(f"it has format version {state.version}, not {STATE_VERSION}")
             if saved:
                 self._journal = Journal(JOURNAL_SIZE, state.own)
+                self._saved = PurgeCursor(epoch=state.own.epoch, sequence=state.own.sequence)
         except (DecodeError, ValueError) as error:
             log.warning("starting with an empty cache, because its saved state cannot be read: %s", error)
             return False
@@ -84,6 +86,7 @@ class Purges:
     def _heard(self, role: Role, sender: str, message: PurgeLog) -> None:
         publisher = f"{role}/{sender}"
         if (role, sender) == (Role.EDGE, self._service.name):
+            self._recall(message)
             return
         cursor = self._cursors.get(publisher)
         if cursor is None and len(self._cursors) > MAX_EDGES:
@@ -100,6 +103,15 @@ class Purges:
         if role is Role.COLLECTOR:
             self._index.vouched = True
         self._settle()
+
+    def _recall(self, own: PurgeLog) -> None:
+        """The broker may hold invalidations that this edge announced, but did not live to save."""
+        saved, self._saved = self._saved, None
+        if saved and saved.epoch == own.epoch:
+            news = catch_up(saved, own, listening=False)
+            if news.gap:
+                self._index.ledger.record_gap(time.time())
+            self.invalidate(purge.hash for purge in news.purges)
 
     def _apply(self, purges: list[Purge]) -> None:
         index, now = self._index, time.time()

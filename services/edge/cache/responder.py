@@ -6,7 +6,7 @@ from functools import partial
 from edgehive.http.cache_status import CacheStatus, Forward
 from edgehive.http.fields import Headers, without
 from edgehive.http.provenance import FIELD, Provenance
-from edgehive.http.stored import Content, Summary
+from edgehive.http.stored import Summary
 from edgehive.http.vary import selector
 from edgehive.metrics import Meter, Source
 
@@ -15,7 +15,7 @@ from ...runtime.web.messages import Response
 from ...runtime.web.syntax import index
 from .answer import Answer
 from .ask import Ask
-from .body import Body
+from .body import Body, Parts
 from .delivery import Delivery, deliver, unpack
 from .fill import SpoiledError
 from .index import Copy, Index
@@ -30,20 +30,18 @@ class Responder:
         self._hit_line = (b"Cache-Status", self.status.hit)
         self._loading = False
 
-    def plain_hit(self, ask: Ask, copy: Copy, content: Content, now: float) -> Response:
+    def plain_hit(self, ask: Ask, copy: Copy, head: bytes, body: bytes, now: float) -> Response:
         """A fresh body in one piece, for a request without conditions."""
         summary = copy.summary
-        headers = unpack(content.head)
+        headers = unpack(head)
         headers += (b"Age", b"%d" % summary.freshness.age(now)), self._hit_line
-        self._meter.served(Source.LOCAL, len(content.body), now - ask.began)
-        return Response(summary.status, headers, content.body)
+        self._meter.served(Source.LOCAL, len(body), now - ask.began)
+        return Response(summary.status, headers, body)
 
-    async def from_copy(
-        self, ask: Ask, copy: Copy, content: Content, headers: Headers | None = None
-    ) -> Delivery | None:
+    async def from_copy(self, ask: Ask, copy: Copy, content: Parts, headers: Headers | None = None) -> Delivery | None:
         """None if the copy cannot give what the request needs."""
         headers = unpack(content.head) if headers is None else list(headers)
-        body = copy.body or (copy.content or content).body
+        body = content.current_body()
         refill = None
         if isinstance(body, Body) and body.length is not None and not ask.view.wanted.only_if_cached:
             refill = partial(self._sources.refill, ask, index(headers), body.length)
@@ -97,7 +95,7 @@ class Responder:
         status = self.status.forwarded(reason, earlier=earlier, detail=detail)
         return self.finish(ask, response, status, answer.source, answer=answer)
 
-    def promote(self, ask: Ask, copy: Copy, content: Content) -> None:
+    def promote(self, ask: Ask, copy: Copy, content: Parts) -> None:
         """Lets the server answer the next such request by itself."""
         assert ask.request
         envelope, names = ask.request.envelope, copy.summary.vary
@@ -114,16 +112,16 @@ class Responder:
             ask.request.target,
             copy.summary.status,
             [*unpack(content.head), self._hit_line],
-            content.body,
+            content.body if isinstance(content.body, bytes) else b"",
             freshness.born,
             freshness.expires,
             tuple([(name, envelope.fields.get(name)) for name in names]),
         )
-        if copy.body is None:
+        if isinstance(body := content.body, bytes):
             self._index.hot.put(entry)
-        elif copy.body.complete and copy.body.held <= self._index.hot.budget // 4 and not self._loading:
+        elif body.complete and body.held <= self._index.hot.budget // 4 and not self._loading:
             self._loading = True
-            self._index.tasks.start(self._promote_from_disk(copy, copy.summary, copy.body, entry))
+            self._index.tasks.start(self._promote_from_disk(copy, copy.summary, body, entry))
 
     async def _promote_from_disk(self, copy: Copy, summary: Summary, body: Body, entry: HotResponse) -> None:
         try:

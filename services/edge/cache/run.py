@@ -75,8 +75,7 @@ async def run_cache(
     async with AsyncExitStack() as stack:
         for close in (disk.close, origins.close, sources.close, peers.close):
             stack.callback(close)
-        stack.push_async_callback(shelf.close)
-        stack.callback(purges.save)
+        stack.push_async_callback(upkeep.close)
         stack.push_async_callback(index.tasks.stop)
         warm = await upkeep.load_state()
         purges.start()

@@ -161,7 +161,7 @@ class Shelf:
             finally:
                 self._writing = {}
 
-    async def close(self) -> None:
+    async def drain(self) -> None:
         while self.available:
             await self.flush()
             if not (self._writes or self._deletes):

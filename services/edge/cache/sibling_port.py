@@ -10,6 +10,7 @@ from edgehive.metrics import Meter, Source
 
 from ...runtime.web.messages import Request, Response, plain_response
 from .ask import CHILD, SIGNATURE, VARIANTS
+from .body import Body
 from .delivery import deliver, unpack
 from .index import Copy, Index
 from .reader import Reader
@@ -62,13 +63,17 @@ class SiblingPort:
     async def _offer(self, copy: Copy, ranges: bytes | None) -> Response | None:
         if copy.summary.freshness.expires <= time.time() or not self._index.vouch_for(copy):
             return None
-        content, body = copy.content or await self._index.load(copy), copy.body
+        content = copy.content or await self._index.load(copy)
+        if content is None:
+            return None
+        body = content.current_body()
+        sliced = isinstance(body, Body) and body.resumable
         # A stream that stalls can be taken up at the origin only if it has a validator.
-        if content is None or (body and not (body.complete or body.resumable)):
+        if isinstance(body, Body) and not (body.complete or sliced):
             return None
         summary, now = copy.summary, time.time()
-        conditions = {b"range": ranges} if ranges and body and body.resumable else {}
-        delivery = deliver(b"GET", conditions, summary.status, unpack(content.head), body or content.body, None)
+        conditions = {b"range": ranges} if ranges and sliced else {}
+        delivery = deliver(b"GET", conditions, summary.status, unpack(content.head), body, None)
         if delivery is None:
             return None
         response = delivery.response

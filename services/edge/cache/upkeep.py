@@ -24,7 +24,7 @@ SWEEP_INTERVAL, SWEEP_PAUSE = 30.0, 0.1
 RECONCILE_PAUSE, RECONCILE_INTERVAL = 2.0, 600.0
 #: No fetch is in flight for longer than this, so older purges can be forgotten after a sweep.
 _PURGE_MEMORY = 3600.0
-#: A Redis that is starting, or loading its snapshot, gets this many seconds.
+#: Starting and stopping wait this many seconds for Redis, which may be loading its snapshot.
 _STATE_WAIT = 5.0
 
 
@@ -59,6 +59,16 @@ class Upkeep:
                 with suppress(*FAILURES):
                     await self._reconcile()
             await asyncio.sleep(max(RECONCILE_PAUSE, 10 * (loop.time() - began)))
+
+    async def close(self) -> None:
+        """Leaves Redis in a state that the next start can trust, if that can be done soon."""
+        with suppress(*FAILURES):
+            async with asyncio.timeout(_STATE_WAIT):
+                self._purges.save()
+                await self._shelf.flush()
+                if self._shelf.available and self._shelf.in_doubt and self.restored.is_set():
+                    await self._reconcile()
+                await self._shelf.drain()
 
     async def sweep(self) -> None:
         while True:
@@ -102,9 +112,9 @@ class Upkeep:
             return
         copy = Copy(key, summary, len(content.head) + len(summary.url) + len(content.body), None)
         if record.slices:
-            copy.content = content
             resumable = strong_validator(index(unpack(content.head))) is not None
-            body, _ = CopyCustody.attach(self._index, copy, record.length, self._history.refused, resumable=resumable)
+            refused = self._history.refused
+            body = CopyCustody(self._index, copy, refused, content.head, record.length, resumable=resumable).body
             body.slices = record.slices
             body.allowance = body.held
             copy.size += body.held

@@ -3,11 +3,12 @@
 import random
 import resource
 import signal
+import threading
 
 import pytest
 
 from tests.support.edges import running_edges
-from tests.support.origin import File
+from tests.support.origin import LONG, File, finish
 from tests.support.waiting import wait_for
 
 DATA = random.Random(3).randbytes(2_000_000)
@@ -116,3 +117,26 @@ def test_expired_objects_leave_the_index_and_redis_unasked(tmp_path, origin):
         assert all("stored" in edge.get(f"{route}?{number}").cache_status for number in range(2000))
         wait_for(lambda: edge.gauge("objects") == len(edge.records()) == 1, "the sweep")
         assert edge.holds(lasting)
+
+
+def test_a_body_that_ends_during_its_validation_is_kept_whole(edge, origin):
+    rest, confirmation = threading.Event(), threading.Event()
+
+    def play(exchange):
+        if "If-None-Match" in exchange.headers:
+            confirmation.wait()
+            return exchange.reply(status=304, cache_control=LONG)
+        exchange.begin(cache_control="no-cache", etag='"1"', content_length=4)
+        rest.wait()
+        exchange.write(b"body")
+
+    route = origin.route(play)
+    with edge.asking(route) as first:
+        response = first.getresponse()
+        with edge.asking(route) as second:
+            wait_for(lambda: len(route.seen) == 2)
+            rest.set()
+            assert response.read() == b"body"
+            confirmation.set()
+            assert finish(second).body == b"body"
+    assert edge.get(route).body == b"body"
