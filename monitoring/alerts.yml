@@ -43,7 +43,8 @@ groups:
         expr: >-
           sum(rate(edgehive_fleet_requests_total{role="edge",source=~"local|peer"}[30m]))
           / sum(rate(edgehive_fleet_requests_total{role="edge"}[30m]))
-          < sum(rate(edgehive_fleet_shadow_hits_total[30m])) / sum(rate(edgehive_fleet_shadow_requests_total[30m])) - 0.05
+          < sum(rate(edgehive_fleet_shadow_hits_total[30m]))
+          / sum(rate(edgehive_fleet_requests_total{role="edge"}[30m])) - 0.05
         for: 30m
         labels: {severity: warning}
         annotations:

@@ -64,7 +64,8 @@ class Traffic(Document):
     def of(cls, counts: Counter[str], **more: object) -> Self:
         local, peer, origin, errors = (counts[f"requests.{source}"] for source in Source)
         requests = local + peer + origin + errors
-        sampled = counts["shadow.requests"]
+        # The shadow sees only cacheable requests. The others would have missed in an LRU as they did here.
+        shadowed = counts["shadow.requests"] > 0 and requests > 0
         buckets = [counts[name] for name in _BUCKETS]
         p50, p90, p99 = (_quantile(buckets, share) for share in (0.5, 0.9, 0.99))
         return cls(
@@ -78,7 +79,7 @@ class Traffic(Document):
             local_hit_rate=local / requests if requests else 0.0,
             peer_hit_rate=peer / requests if requests else 0.0,
             origin_rate=(origin + counts["prefetches.origin"]) / requests if requests else 0.0,
-            lru_hit_rate=min(counts["shadow.hits"] / sampled, 1.0) if sampled else None,
+            lru_hit_rate=min(counts["shadow.hits"] / requests, 1.0) if shadowed else None,
             bytes_served=sum(counts[f"bytes.{source}"] for source in Source),
             bytes_saved=counts["bytes.local"] + counts["bytes.peer"] - counts["prefetch_bytes.origin"],
             latency=Latency(p50=p50, p90=p90, p99=p99) if any(buckets) else None,

@@ -28,7 +28,7 @@ COUNTERS = {
     "prefetches": Series("prefetches", "Objects fetched before a client asked.", "source"),
     "prefetch_bytes": Series("prefetch_bytes", "Bytes fetched before a client asked.", "source"),
     "refused": Series("uncached_responses", "Responses that were not stored.", "reason"),
-    "shadow.requests": Series("shadow_requests", "Requests shown to the shadow LRU."),
+    "shadow.requests": Series("shadow_requests", "Cacheable requests shown to the shadow LRU."),
     "shadow.hits": Series("shadow_hits", "Requests that a lone LRU would have hit."),
     "models_refused": Series("refused_models", "Models that an edge did not take.", "reason"),
     "updates_refused": Series("refused_updates", "Model updates that the aggregator did not take.", "reason"),

@@ -51,7 +51,7 @@ function showTiles(status, traffic) {
   write(
     "requests-note",
     recent
-      ? `${perSecond(traffic.requests_per_second)} a second, ${count(status.requests)} in all`
+      ? `${perSecond(traffic.requests_per_second)} a second, ${count(status.requests)}\u00a0in\u00a0all`
       : `since ${moment(status.since, status.time - status.since)}`,
   );
   write("saved", size(traffic.bytes_saved));

@@ -22,12 +22,12 @@ def test_rates_of_a_worked_example(overview):
     meter.served(Source.ORIGIN, 1800, 0.2, 18)
     meter.served(Source.ERROR, 0, 99, 2)
     meter.counters.update({"prefetches.origin": 5, "prefetch_bytes.origin": 500, "prefetches.peer": 9})
-    meter.counters.update({"shadow.requests": 10, "shadow.hits": 4})
+    meter.counters.update({"shadow.requests": 80, "shadow.hits": 40})
     overview.ledger.add(Role.EDGE, "edge-1", meter.report(), 1)
     status = overview.status(["edge-1"], True, 1)
     assert (status.requests, status.errors, status.bytes_served, status.bytes_saved) == (100, 2, 9800, 7500)
     assert (status.local_hit_rate, status.peer_hit_rate, status.origin_rate) == (0.6, 0.2, 0.23)
-    assert status.lru_hit_rate == 0.4
+    assert status.lru_hit_rate == 0.4  # The 20 uncacheable requests are misses for it too.
     # The 50th of 60 in (0.1 ms, 0.25 ms], the 10th of 18 in (100 ms, 250 ms], and one past the last bound.
     assert dict(status.latency) == pytest.approx({"p50": 0.000225, "p90": 0.1 + 0.15 * 10 / 18, "p99": 10})
 
