@@ -1,8 +1,6 @@
 import json
 import ssl
-import threading
 from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 import trustme
@@ -15,25 +13,19 @@ from edgehive.services.runtime.net import free_port
 from edgehive.services.runtime.settings import Settings
 from edgehive.wire.topics import Role
 from tests.support.fleet import edgehive
+from tests.support.origin import Origin, Route
 
 
 @contextmanager
 def origin(status=200, headers=(), authority=None):
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            self.send_response_only(status)
-            for header in headers:
-                self.send_header(*header)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        if authority:
-            context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-            authority.issue_cert("127.0.0.1").configure_cert(context)
-            server.socket = context.wrap_socket(server.socket, server_side=True)
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield f"http{'s' if authority else ''}://127.0.0.1:{server.server_port}"
-        server.shutdown()
+    server = Origin()
+    server.routes["/"] = Route("/", lambda exchange: exchange.reply(status=status, **dict(headers)))
+    if authority:
+        context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        authority.issue_cert("127.0.0.1").configure_cert(context)
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+    with server:
+        yield server.url.replace("http", "https") if authority else server.url
 
 
 def test_a_sound_set_up_passes_and_nothing_is_written(tmp_path):

@@ -1,7 +1,5 @@
 import json
 import re
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import httpx
@@ -10,6 +8,7 @@ import pytest
 from edgehive.http.storable import Refusal
 from edgehive.services.collector.explanation import REASONS
 from tests.support.fleet import edgehive
+from tests.support.origin import Origin, Route
 from tests.support.waiting import wait_for
 
 
@@ -24,22 +23,16 @@ def client(collector):
 def rogue(collector, voices):
     """The admin port of edge-1, which answers whatever `answer` holds."""
 
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            server.asked.append(self.path)
-            status, body = server.answer
-            self.send_response_only(status)
-            self.send_header("Location", "/elsewhere")
-            self.end_headers()
-            self.wfile.write(body)
+    def play(exchange):
+        server.asked.append(exchange.path)
+        exchange.reply(server.answer[1], server.answer[0], location="/elsewhere")
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with Origin() as server:
         server.asked = []
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        voices.arrive("edge-1", f"http://127.0.0.1:{server.server_port}")
+        server.routes = {path: Route(path, play) for path in ("/api/v1/object", "/api/v1/predictions", "/elsewhere")}
+        voices.arrive("edge-1", server.url)
         wait_for(lambda: collector.status()["edges"], "the edge")
         yield server
-        server.shutdown()
 
 
 def test_the_status_command_prints_one_document_with_the_fixed_fields(collector):
