@@ -24,9 +24,9 @@ from ..runtime.web.messages import Request, Response
 from ..runtime.web.proxy import forward, relayed
 from ..runtime.web.relay import Relay
 from ..runtime.web.server import Server
-from ..runtime.web.syntax import HOP_BY_HOP, Headers, end_to_end, format_headers
+from ..runtime.web.syntax import HOP_BY_HOP, Headers, format_headers
 from ..runtime.web.tls import server_context
-from ..runtime.workers import parent_settings, parent_streams
+from ..runtime.workers import parent_settings, parent_streams, prepare_to_serve
 from .worker_wire import PEER_HEADER, Kind, drop_counter, lagging, receive, send
 
 _NOT_RELAYED = HOP_BY_HOP | {b"host", b"expect"}
@@ -98,7 +98,7 @@ class _Copies:
 
 
 def _as_received(envelope: Envelope) -> Headers:
-    return [(PEER_HEADER, envelope.peer), *end_to_end(envelope.headers, envelope.fields, _NOT_RELAYED)]
+    return [(PEER_HEADER, envelope.peer), *envelope.end_to_end(_NOT_RELAYED)]
 
 
 async def main(settings: Settings, path: str, counter: int, budget: int) -> None:
@@ -117,6 +117,7 @@ async def main(settings: Settings, path: str, counter: int, budget: int) -> None
         access_log=AccessLog.configured(settings.web, settings.site),
         ping=copies.handle,  # The edge is frozen if its primary is.
     )
+    prepare_to_serve(settings)
     stopping = asyncio.Event()
     for each in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(each, stopping.set)

@@ -22,7 +22,7 @@ from ..runtime.web.hot import HotResponse, HotTable
 from ..runtime.web.messages import Handler, Request
 from ..runtime.web.server import Server
 from ..runtime.web.tls import server_context
-from ..runtime.workers import content_listener, keep_worker
+from ..runtime.workers import content_listener, keep_worker, prepare_to_serve
 from .worker_wire import Kind, drop_counter, lagging, receive, send
 
 _ARGUMENTS = [field.name for field in fields(HotResponse) if field.init]
@@ -34,6 +34,7 @@ async def serve_content(service: Service, handler: Handler, hot: HotTable) -> As
     settings, name = service.settings, service.name
     tls, access_log = server_context(settings.web), AccessLog.configured(settings.web, name)
     server = Server(handler, settings, name, service.meter, shortcut=hot.answer, tls=tls, access_log=access_log)
+    prepare_to_serve(settings)
     workers = (_Worker(service, hot).run(handler) for _ in range(settings.web.edge_workers - 1))
     async with server.serving(content_listener(settings, settings.web.edge_workers), alongside=workers):
         yield

@@ -14,7 +14,6 @@ from ..runtime.web.errors import UpstreamError
 from ..runtime.web.link import Hangup, Reply
 from ..runtime.web.messages import CANNOT_SERVE, Request, Response
 from ..runtime.web.proxy import Origins, forward, pass_through, relayed
-from ..runtime.web.syntax import format_headers
 from .edges import Edge, Edges
 from .routing import MAX_USER, Router
 
@@ -43,7 +42,7 @@ class Front:
             return False
         edge, envelope = self.edges.by_name[order[0]], request.envelope
         if envelope.onward is None:
-            envelope.onward = format_headers([(b"Host", envelope.fields[b"host"]), *envelope.forwarded()])
+            envelope.onward = envelope.forwarded_block()
         return edge.up and edge.upstream.relay(request, client, envelope.onward, partial(self._resume, edge))
 
     async def handle(self, request: Request, failed: Edge | None = None) -> Response:

@@ -8,7 +8,7 @@ from ..runtime.service import Service
 from ..runtime.web.access_log import AccessLog
 from ..runtime.web.server import Server
 from ..runtime.web.tls import server_context
-from ..runtime.workers import content_listener, keep_worker
+from ..runtime.workers import content_listener, keep_worker, prepare_to_serve
 from .front import Front
 from .plan_routes import plan_routes
 
@@ -31,6 +31,7 @@ def assemble(service: Service) -> tuple[Server, Roster]:
         access_log=AccessLog.configured(settings.web, "gateway"),
     )
     service.spawn(front.edges.watch())
+    prepare_to_serve(settings)
     return server, roster
 
 

@@ -1,6 +1,7 @@
 """Extra processes of one service, which share its port, are restarted when they die, and die with it."""
 
 import asyncio
+import gc
 import json
 import logging
 import resource
@@ -24,14 +25,18 @@ Conversation = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[
 def content_listener(settings: Settings, workers: int) -> socket.socket:
     if settings.listen is None:
         raise missing("listen")
-    _allow_descriptors(2 * settings.web.max_connections + 4096)
     if workers > 1:
         listen(settings.listen).close()  # Or the port could be shared, unnoticed, with another fleet.
     return listen(settings.listen, shared=workers > 1)
 
 
-def _allow_descriptors(wanted: int) -> None:
-    """The usual soft limit of 1,024 open files would cap connections far below `max_connections`."""
+def prepare_to_serve(settings: Settings) -> None:
+    """Call it once everything is imported."""
+    # A full collection would walk every imported module, and stall requests for tens of milliseconds.
+    gc.freeze()
+    gc.set_threshold(5000)
+    # The usual soft limit of 1,024 open files would cap connections far below `max_connections`.
+    wanted = 2 * settings.web.max_connections + 4096
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= soft < wanted:
         with suppress(OSError, ValueError):

@@ -4,12 +4,12 @@ import ipaddress
 import re
 import secrets
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import lru_cache
 
 from ..settings import Settings
 from .errors import HttpError
-from .syntax import HOP_BY_HOP, Headers, content_length, end_to_end, index, parse_headers, tokens
+from .memo import Memo
+from .syntax import HOP_BY_HOP, Headers, content_length, end_to_end, format_headers, parse_fields, parse_headers, tokens
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
@@ -21,47 +21,100 @@ NEEDS_JUDGEMENT = frozenset(
 _REWRITTEN = HOP_BY_HOP | {b"host", b"expect", b"via", b"x-forwarded-for", b"x-forwarded-proto"}
 #: Origins build links from these, so a stranger could poison a shared response with them.
 _FROM_STRANGERS = _REWRITTEN | {b"forwarded", b"x-forwarded-host", b"x-forwarded-port", b"x-real-ip"}
+_CHANGED = _FROM_STRANGERS - {b"host", b"connection"}
+_UNUSUAL = NEEDS_JUDGEMENT | {b"content-length", b"transfer-encoding"}
 _HOST = re.compile(rb"(\[[0-9a-f:.]+\]|[a-z0-9._~%-]*)(?::[0-9]*)?")
-_PLAIN_OPTIONS = frozenset((b"keep-alive", b"close", b"upgrade"))
-_MEMO_BYTES = 4 << 20
-#: Roughly what the parsed form of a header line takes, besides its text.
-_LINE_OVERHEAD = 300
+_MEMO_BYTES = 12 << 20
+_ENVELOPE_OVERHEAD = 1024
 
 
-@dataclass(slots=True, eq=False)
 class Envelope:
     """Shared by all requests with the same headers from the same peer: never change one."""
 
-    #: As received.
-    headers: Headers
-    #: By lower-case name, with repeated lines joined by commas.
-    fields: dict[bytes, bytes]
-    version: bytes
-    #: The key in the `origins` setting that Host names, or "" for the default origin.
-    site: str
-    #: The client's address, as far back as trusted proxies vouch for it.
-    client: bytes
-    #: The user header, else `client`.
-    user: bytes
-    features: bytes | None
-    #: Of the body: 0 if there is none, None if it is chunked.
-    length: int | None
-    keep_alive: bool
-    upgrade: bytes | None
-    #: HTTP/1.1 on a connection that stays open, with no body and no upgrade.
-    simple: bool
-    #: It has none of `NEEDS_JUDGEMENT`.
-    unconditional: bool
-    #: This hop's Via and X-Forwarded-* lines.
-    trail: Headers
-    peer: bytes
-    _dropped: frozenset[bytes]
-    #: For the server's owner to keep the formatted headers for the next hop in.
-    onward: bytes | None = None
+    __slots__ = (
+        "_block", "_forwarded", "_reader", "client", "features", "fields", "keep_alive", "length", "onward", "peer",
+        "simple", "site", "unconditional", "upgrade", "user", "version",
+    )  # fmt: skip
+
+    def __init__(self, reader: "EnvelopeReader", peer: bytes, version: bytes, block: bytes) -> None:
+        self._reader, self._block, self.peer, self.version = reader, block, peer, version
+        self._forwarded: Headers | None = None
+        #: For the server's owner to keep the formatted headers for the next hop in.
+        self.onward: bytes | None = None
+        #: By lower-case name, with repeated lines joined by commas.
+        self.fields = fields = parse_fields(block)
+        #: Of the body: 0 if there is none, None if it is chunked.
+        self.length: int | None = 0
+        self.upgrade: bytes | None = None
+        #: `simple` means HTTP/1.1 on a connection that stays open, with no body and no upgrade.
+        #: `unconditional` means that it has none of `NEEDS_JUDGEMENT`.
+        self.keep_alive = self.simple = self.unconditional = True
+        usual = version == b"1.1" and fields.get(b"connection", b"keep-alive") == b"keep-alive"
+        if not (usual and _UNUSUAL.isdisjoint(fields)):
+            self._read_unusual()
+        if b"via" in fields and reader.pseudonym in fields[b"via"]:
+            raise HttpError(508, "the request came round in a loop: the origin must not point back at EdgeHive")
+        if b"host" not in fields and version != b"1.0":
+            raise HttpError(400, "the request has no Host header")
+        #: The key in the `origins` setting that Host names, or "" for the default origin.
+        self.site = reader.sites[fields.get(b"host", b"")]
+        #: The client's address, as far back as trusted proxies vouch for it.
+        self.client = peer
+        if b"x-forwarded-for" in fields and reader.trusts[peer]:
+            self.client = reader.clients[fields[b"x-forwarded-for"]] or peer
+        #: The user header, else `client`.
+        self.user = fields.get(reader.user_header) or self.client
+        self.features = fields.get(reader.features_header)
+
+    def _read_unusual(self) -> None:
+        if not self.version.startswith(b"1."):
+            raise HttpError(505, "only HTTP/1.0 and HTTP/1.1 are spoken here")
+        fields, modern = self.fields, self.version != b"1.0"
+        options = tokens(fields.get(b"connection"))
+        self.length = _body_length(fields, modern)
+        self.keep_alive = b"close" not in options and (modern or b"keep-alive" in options)
+        # No other protocol: a tunnel for h2c would carry requests past every check.
+        if (
+            b"upgrade" in options
+            and fields.get(b"upgrade", b"").lower() == b"websocket"
+            and modern
+            and self.length == 0
+        ):
+            self.upgrade = fields[b"upgrade"]
+        # These stop here. Left in, they would choose a variant that the origin was never asked for.
+        for name in set(options) - HOP_BY_HOP:
+            fields.pop(name, None)
+        self.simple = modern and self.keep_alive and self.length == 0 and not self.upgrade
+        self.unconditional = NEEDS_JUDGEMENT.isdisjoint(fields)
+
+    def end_to_end(self, drop: frozenset[bytes]) -> Headers:
+        """The headers as received, without those named in `drop` or in Connection."""
+        return end_to_end(parse_headers(self._block), self.fields, drop)
 
     def forwarded(self) -> Headers:
         """A new list of the headers for the next hop, without Host."""
-        return end_to_end(self.headers, self.fields, self._dropped) + self.trail
+        if self._forwarded is None:
+            drop = _REWRITTEN if self._reader.trusts[self.peer] else _FROM_STRANGERS
+            self._forwarded = self.end_to_end(drop) + self._trail()
+        return self._forwarded.copy()
+
+    def forwarded_block(self) -> bytes:
+        """Host as received and `forwarded`, formatted. It may say `Connection: keep-alive`."""
+        fields = self.fields
+        if _CHANGED.isdisjoint(fields) and fields.get(b"connection", b"keep-alive") == b"keep-alive":
+            return self._block + format_headers(self._trail())
+        return format_headers([(b"Host", fields[b"host"]), *self.forwarded()])
+
+    def _trail(self) -> Headers:
+        reader, fields = self._reader, self.fields
+        via, chain, scheme = b"%s %s" % (self.version, reader.pseudonym), self.peer, reader.scheme
+        if earlier := fields.get(b"via"):
+            via = b"%s, %s" % (earlier, via)
+        if earlier := fields.get(b"x-forwarded-for"):
+            chain = b"%s, %s" % (earlier, chain)
+        if b"x-forwarded-proto" in fields and reader.trusts[self.peer]:
+            scheme = fields[b"x-forwarded-proto"]
+        return [(b"Via", via), (b"X-Forwarded-For", chain), (b"X-Forwarded-Proto", scheme)]
 
 
 @lru_cache(maxsize=4096)
@@ -83,90 +136,41 @@ class EnvelopeReader:
 
     def __init__(self, settings: Settings, name: str, *, secure: bool) -> None:
         # The suffix tells this process from its namesake in another fleet, which may be its origin.
-        self._pseudonym = f"{name}-{secrets.token_hex(4)} (edgehive)".encode()
-        self._scheme = b"https" if secure else b"http"
-        self._sites = {host.lower().encode(): host for host in settings.origins}
-        self._user = settings.user_header.lower().encode()
-        self._features = (settings.features_header or "").lower().encode()
-        self._trusts = lru_cache(maxsize=4096)(lambda peer: within(peer, settings.web.trusted_proxies))
-        self._memo: dict[tuple[bytes, bytes, bytes], Envelope] = {}
-        self._memo_bytes = 0
+        self.pseudonym = f"{name}-{secrets.token_hex(4)} (edgehive)".encode()
+        self.scheme = b"https" if secure else b"http"
+        self.user_header = settings.user_header.lower().encode()
+        self.features_header = (settings.features_header or "").lower().encode()
+        self.trusts = Memo(lambda peer: within(peer, settings.web.trusted_proxies))
+        self.sites, self.clients = Memo(self._site), Memo(self._client)
+        self._origins = {host.lower().encode(): host for host in settings.origins}
+        self._seen: dict[tuple[bytes, bytes, bytes], Envelope] = {}
+        self._room = _MEMO_BYTES
 
     def read(self, peer: bytes, version: bytes, block: bytes) -> Envelope:
-        envelope = self._memo.get((peer, version, block))
+        envelope = self._seen.get(key := (peer, version, block))
         if envelope is None:
-            if self._memo_bytes > _MEMO_BYTES:
-                self._memo.clear()
-                self._memo_bytes = 0
-            envelope = self._memo[peer, version, block] = self._parse(peer, version, block)
-            self._memo_bytes += 4 * len(block) + _LINE_OVERHEAD * (len(envelope.headers) + 4)
+            if self._room < 0:
+                self._seen.clear()
+                self._room = _MEMO_BYTES
+            envelope = self._seen[key] = Envelope(self, peer, version, block)
+            self._room -= 4 * len(block) + _ENVELOPE_OVERHEAD
         return envelope
 
-    def _parse(self, peer: bytes, version: bytes, block: bytes) -> Envelope:
-        if not version.startswith(b"1."):
-            raise HttpError(505, "only HTTP/1.0 and HTTP/1.1 are spoken here")
-        modern = version != b"1.0"
-        headers = parse_headers(block)
-        fields = index(headers)
-        length = _body_length(fields, modern)
-        options = tokens(fields.get(b"connection"))
-        keep_alive = b"close" not in options and (modern or b"keep-alive" in options)
-        upgrade = fields.get(b"upgrade") if modern and b"upgrade" in options and length == 0 else None
-        if upgrade and upgrade.lower() != b"websocket":
-            upgrade = None  # A tunnel for h2c would carry requests past every check.
-        if not _PLAIN_OPTIONS.issuperset(options):
-            # These stop here. Left in, they would choose a variant that the origin was never asked for.
-            headers = [line for line in headers if line[0].lower() not in options]
-            fields = index(headers)
-        trusted = self._trusts(peer)
-        chain = fields.get(b"x-forwarded-for")
-        client = self._client(peer, chain) if trusted and chain else peer
-        trail = [
-            (b"Via", self._via(fields.get(b"via"), version)),
-            (b"X-Forwarded-For", b"%s, %s" % (chain, peer) if chain else peer),
-            (b"X-Forwarded-Proto", fields.get(b"x-forwarded-proto", self._scheme) if trusted else self._scheme),
-        ]
-        return Envelope(
-            headers,
-            fields,
-            version,
-            self._site(fields.get(b"host"), modern),
-            client,
-            fields.get(self._user) or client,
-            fields.get(self._features),
-            length,
-            keep_alive,
-            upgrade,
-            modern and keep_alive and length == 0 and not upgrade,
-            fields.keys().isdisjoint(NEEDS_JUDGEMENT),
-            trail,
-            peer,
-            _REWRITTEN if trusted else _FROM_STRANGERS,
-        )
-
-    def _site(self, host: bytes | None, required: bool) -> str:
-        if host is None and not required:
-            return ""
-        if host is None or not (match := _HOST.fullmatch(host.lower())):
+    def _site(self, host: bytes) -> str:
+        if not (match := _HOST.fullmatch(host.lower())):
             raise HttpError(400, "the request needs exactly one valid Host header")
-        return self._sites.get(match[0]) or self._sites.get(match[1].rstrip(b"."), "")
+        return self._origins.get(match[0]) or self._origins.get(match[1].rstrip(b"."), "")
 
-    def _via(self, earlier: bytes | None, version: bytes) -> bytes:
-        if not earlier:
-            return b"%s %s" % (version, self._pseudonym)
-        if self._pseudonym in earlier:
-            raise HttpError(508, "the request came round in a loop: the origin must not point back at EdgeHive")
-        return b"%s, %s %s" % (earlier, version, self._pseudonym)
-
-    def _client(self, peer: bytes, chain: bytes) -> bytes:
+    def _client(self, chain: bytes) -> bytes | None:
         """Walks back from the nearest hop. Whatever stands before the first stranger is that stranger's claim."""
+        client = None
         for hop in reversed(tokens(chain)):
             if len(hop) > 45 or b"%" in hop or parse_address(hop) is None:
                 break
-            peer = hop
-            if not self._trusts(hop):
+            client = hop
+            if not self.trusts[hop]:
                 break
-        return peer
+        return client
 
 
 def _body_length(fields: dict[bytes, bytes], modern: bool) -> int | None:

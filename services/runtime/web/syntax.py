@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 
 from .errors import HttpError
+from .memo import Memo
 
 #: Header lines in their order, with names spelled as they came.
 Headers = list[tuple[bytes, bytes]]
@@ -12,7 +13,7 @@ Headers = list[tuple[bytes, bytes]]
 _TOKEN = rb"[!#$%&'*+.^_`|~0-9A-Za-z-]+"
 REQUEST_LINE = re.compile(rb"(%s) ([^\x00-\x20\x7f]+) HTTP/([0-9]\.[0-9])\r\n" % _TOKEN)
 STATUS_LINE = re.compile(rb"HTTP/(1\.[01]) ([1-9][0-9][0-9])(?: ([^\0\r\n]*))?\r?\n")
-_LINE = re.compile(rb"\n(%s):[ \t]*+((?:[^\r]*[^\r \t])?)[ \t]*\r" % _TOKEN)
+_NUL, _CR, _LF = b"\0\r\n"
 _FOLD = re.compile(rb"\r?\n[ \t]+")
 _SLOPPY_NAME = re.compile(rb"^(%s)[ \t]+:" % _TOKEN, re.MULTILINE)
 
@@ -24,14 +25,44 @@ HOP_BY_HOP = frozenset(
 _REASONS = {status.value: status.phrase.encode() for status in HTTPStatus}
 
 
+def _lower_name(name: bytes) -> bytes:
+    if not re.fullmatch(_TOKEN, name):
+        raise HttpError(400, "a header's name is malformed")
+    return name.lower()
+
+
+def _field(line: bytes) -> tuple[bytes, bytes]:
+    name, colon, value = line.partition(b":")
+    if not colon or _NUL in value or _CR in value or _LF in value:
+        raise HttpError(400, "a header line is malformed")
+    return _NAMES[name], value.strip(b" \t")
+
+
+def _header(line: bytes) -> tuple[bytes, bytes]:
+    name, value = _FIELDS[line]
+    return line[: len(name)], value
+
+
+_NAMES, _FIELDS, _HEADERS = Memo(_lower_name), Memo(_field), Memo(_header)
+
+
 def parse_headers(block: bytes) -> Headers:
     """Reads lines that each end in CRLF."""
-    lines = block.count(b"\r\n")
-    if lines == block.count(b"\n") == block.count(b"\r") and b"\0" not in block:
-        headers: Headers = _LINE.findall(b"\n" + block)
-        if len(headers) == lines:
-            return headers
-    raise HttpError(400, "a header line is malformed")
+    return list(map(_HEADERS.__getitem__, _lines(block)))
+
+
+def parse_fields(block: bytes) -> dict[bytes, bytes]:
+    """The same as `index(parse_headers(block))`, in half the time."""
+    lines = _lines(block)
+    fields = dict(map(_FIELDS.__getitem__, lines))
+    return fields if len(fields) == len(lines) else index(parse_headers(block))
+
+
+def _lines(block: bytes) -> list[bytes]:
+    lines = block.split(b"\r\n")
+    if lines.pop():
+        raise HttpError(400, "header lines must end in CRLF")
+    return lines
 
 
 def parse_response_headers(block: bytes) -> Headers:

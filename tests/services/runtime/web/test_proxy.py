@@ -64,10 +64,12 @@ async def test_a_response_arrives_byte_for_byte_without_its_hop_by_hop_headers()
 
 async def test_host_chooses_the_origin_and_nothing_else_does():
     heard = []
-    async with scripted(replying(ok(), heard)) as origin:
-        async with proxy(None, {"B.test": origin.url + "/base"}, preserve_host=True) as port:
-            assert (await ask(port, b"GET /x HTTP/1.1\r\nHost: b.TEST:80\r\n\r\n")).status == 200
-            assert (await ask(port, get(origin.url + "/x"))).status == 421
+    async with (
+        scripted(replying(ok(), heard)) as origin,
+        proxy(None, {"B.test": origin.url + "/base"}, preserve_host=True) as port,
+    ):
+        assert (await ask(port, b"GET /x HTTP/1.1\r\nHost: b.TEST:80\r\n\r\n")).status == 200
+        assert (await ask(port, get(origin.url + "/x"))).status == 421
     assert [head.split(b"\r\n")[:2] for head in heard] == [[b"GET /base/x HTTP/1.1", b"Host: B.test"]]
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from edgehive.services.runtime.web.errors import HttpError
 from edgehive.services.runtime.web.framing import Chunked
-from edgehive.services.runtime.web.syntax import index, parse_headers, parse_response_headers
+from edgehive.services.runtime.web.syntax import index, parse_fields, parse_headers, parse_response_headers
 
 PIECES = [b"A", b"b-c", b":", b": ", b" ", b"\t", b"\r\n", b"\r\nX:", b"\r", b"\n", b"\0", b"\xff", b",", b"("]
 
@@ -25,6 +25,7 @@ def test_whatever_headers_we_accept_h11_reads_the_same_way(pieces):
     except HttpError:
         return
     assert ours == by_h11(block)
+    assert parse_fields(block) == index(ours)
 
 
 @given(st.lists(st.tuples(st.from_regex(rb"X-[A-Za-z0-9_.-]{1,9}", fullmatch=True), st.binary(max_size=20))))
