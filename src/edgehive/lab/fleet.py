@@ -12,6 +12,7 @@ from ..demand import DemandSum
 from ..directory import Shelf
 from ..federation.privacy.demand import PrivateDemand
 from ..neighbours import neighbours
+from ..policies.bound import Bound
 from ..site import Site, Tick
 from ..traces.trace import Trace
 from ..wire.framing import split
@@ -44,13 +45,17 @@ class _Edge:
 class Fleet:
     """As live, sites tick and announce only when they poll. What a tick starts arrives at the poll after it."""
 
-    def __init__(self, trace: Trace, scenario: Scenario) -> None:
+    def __init__(self, trace: Trace, scenario: Scenario, warmup: int) -> None:
         self._scenario = scenario
         names = list(trace.edge_names)
         self._edges = [_Edge(number, _site(name, trace, number, scenario)) for number, name in enumerate(names)]
         self.sites = [edge.site for edge in self._edges]
         for name, edge in zip(names, self._edges, strict=True):
             edge.known.update(key for key in scenario.catalogue if key < len(trace.key_names))
+            if isinstance(edge.site.policy, Bound):
+                here = trace.edge == edge.number
+                edge.site.policy.foresee(trace.key[here], trace.size[here], int(here[:warmup].sum()))
+                edge.known.update(trace.key[here].tolist())
             for other in neighbours(name, names, scenario.neighbours):
                 edge.siblings[other] = self._edges[names.index(other)]
                 edge.site.directory.follow(other, edge.siblings[other].shelf)
@@ -155,7 +160,10 @@ class Fleet:
 
 def _at_sibling(edge: _Edge, key: int) -> bool:
     """Whether a sibling that is thought to hold the object still does."""
-    return any(key in edge.siblings[name].site.policy.residents for name in edge.site.holders(key))
+    for name in edge.site.holders(key):  # noqa: SIM110 - faster than any()
+        if key in edge.siblings[name].site.policy.residents:
+            return True
+    return False
 
 
 def _site(name: str, trace: Trace, number: int, scenario: Scenario) -> Site:

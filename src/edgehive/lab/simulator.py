@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import EdgeHiveError
-from ..policies.bound import Bound
 from ..traces.trace import Ints, Trace
 from .fleet import Fleet
 from .result import Learning, Result, Slice, Traffic
@@ -23,8 +22,8 @@ ROUND_INTERVAL = 3.0
 #: A round every three seconds of a trace of days would take days. Rounds are this many requests apart at first,
 #: and then a share of the requests so far, up to a limit: fewer rounds than live, unless a replay is fast.
 FIRST_ROUNDS = 1000
-ROUND_SHARE = 0.08
-LAST_ROUNDS = 40_000
+ROUND_SHARE = 0.125
+LAST_ROUNDS = 50_000
 SLICES = 80
 _CHUNK = 2000
 
@@ -37,11 +36,7 @@ def simulate(trace: Trace, scenario: Scenario, progress: Callable[[int], None] |
         raise EdgeHiveError("the trace has no sizes: give the capacity as a number of objects, or name a size column")
     trace = trace.on_edges(scenario.edges, scenario.seed)
     warmup = scenario.warmup.requests(trace)
-    fleet = Fleet(trace, scenario)
-    for number, site in enumerate(fleet.sites):
-        if isinstance(site.policy, Bound):
-            here = trace.edge == number
-            site.policy.foresee(trace.key[here], trace.size[here], int(here[:warmup].sum()))
+    fleet = Fleet(trace, scenario, warmup)
     columns = (trace.time, trace.key, trace.user, trace.size, trace.edge, _polls(trace, scenario.rate))
     for start, end, round_due in _stretches(len(trace), scenario.rate):
         if fleet.trainers:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ..demand import DemandSum
 from ..errors import EdgeHiveError
+from ..federation.slots import refill
 from ..models.base import Model
 from ..models.inference import load_model
 from ..models.registry import TASKS
@@ -28,6 +29,7 @@ class Trainers:
         self._groups = [(self._federate(task_name, group), group) for group in groups]
         self._homes = {site.context.site: federation for federation, group in self._groups for site in group}
         self._arriving: list[tuple[Model, Sequence[Site]]] = []
+        self._catalogue: Sequence[int] = ()
         self._offered = self._refused = 0
         self.bytes_received = 0
 
@@ -43,9 +45,10 @@ class Trainers:
 
     def train(self, demand: DemandSum) -> None:
         slots = self._task.catalogue_size
-        catalogue = (self._scenario.catalogue or demand.top(slots))[:slots]
+        if slots:
+            self._catalogue = self._scenario.catalogue[:slots] or refill(self._catalogue, slots, demand.top)
         for federation, group in self._groups:
-            if message := federation.round(catalogue):
+            if message := federation.round(self._catalogue):
                 # An edge's check is skipped for a forced model.
                 message.forced = not self._scenario.check_models
                 self._arriving.append((load_model(message), group))

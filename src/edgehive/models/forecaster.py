@@ -9,7 +9,7 @@ import torch
 from torch import nn
 
 from ..context import Option, SiteContext
-from ..policies.forecast.schema import EXAMPLES, FEATURES, HORIZONS, INPUT, OUTPUTS
+from ..policies.forecast.schema import ASKED, EXAMPLE_WIDTH, EXAMPLES, FEATURES, INPUT, OUTPUTS, WAITED
 from ..policies.forecast.scorer import MAX_CORRECTION
 from ..records import Record
 from .base import Trained, Vector
@@ -18,10 +18,10 @@ from .export import Exporter, get_weights, set_weights
 WIDTH = 32
 #: Examples that a site keeps: the latest.
 MEMORY = 16_384
-STEPS = 12
+STEPS = 30
 BATCH = 256
-LEARNING_RATE = 0.004
-_HORIZONS = torch.tensor(HORIZONS)
+#: At the start of a round. It falls to nothing by the end, which leaves less noise in the update.
+LEARNING_RATE = 0.008
 
 
 class Forecaster(nn.Module):
@@ -64,17 +64,15 @@ class ForecastLearner:
         self._random = np.random.default_rng([abs(context.seed), crc32(context.site.encode())])
         self._module = Forecaster()
         self._optimiser = torch.optim.Adam(self._module.parameters(), LEARNING_RATE, betas=(0.5, 0.99), fused=True)
-        self._examples = np.zeros((MEMORY, FEATURES + OUTPUTS), np.float32)
+        self._examples = np.zeros((MEMORY, EXAMPLE_WIDTH), np.float32)
         self._seen = 0
         self._trained_at = 0
 
     def ingest(self, record: Record) -> None:
-        features, waits = record.columns.get("features"), record.columns.get("waits")
-        if record.kind != EXAMPLES or features is None or waits is None:
+        rows = record.columns.get("examples")
+        if record.kind != EXAMPLES or rows is None or rows.shape[1:] != (EXAMPLE_WIDTH,):
             return
-        if features.shape[1:] != (FEATURES,) or waits.shape != (len(features), OUTPUTS):
-            return
-        rows = np.hstack([features, waits])[np.isfinite(features).all(axis=1) & (waits >= 0).all(axis=1)]
+        rows = rows[np.isfinite(rows).all(axis=1)]
         self._examples[np.arange(self._seen, self._seen + len(rows)) % MEMORY] = rows
         self._seen += len(rows)
 
@@ -85,8 +83,10 @@ class ForecastLearner:
         kept = min(self._seen, MEMORY)
         set_weights(self._module, weights)
         total = 0.0
-        for batch in torch.from_numpy(self._examples[self._random.integers(kept, size=(STEPS, BATCH))]):
-            loss = _loss(self._module, batch[:, :FEATURES], batch[:, FEATURES:])
+        batches = torch.from_numpy(self._examples[self._random.integers(kept, size=(STEPS, BATCH))])
+        for step, batch in enumerate(batches):
+            self._optimiser.param_groups[0]["lr"] = LEARNING_RATE * (1 - step / STEPS)
+            loss = _loss(self._module, batch)
             self._optimiser.zero_grad()
             torch.autograd.backward(loss)
             self._optimiser.step()
@@ -94,11 +94,11 @@ class ForecastLearner:
         return Trained(get_weights(self._module), kept, total / STEPS)
 
 
-def _loss(module: Forecaster, features: torch.Tensor, waits: torch.Tensor) -> torch.Tensor:
+def _loss(module: Forecaster, examples: torch.Tensor) -> torch.Tensor:
     """As `scorer.loss`. Beyond the cap the gradient stays that at the cap, so wild weights can recover."""
-    raw = module(features)
-    log_hazards = features[:, :OUTPUTS] + raw + (raw.clamp(-MAX_CORRECTION, MAX_CORRECTION) - raw).detach()
-    return torch.mean(log_hazards.exp() * waits.minimum(_HORIZONS) - (waits < _HORIZONS) * log_hazards)
+    raw = module(examples[:, :FEATURES])
+    log_hazards = raw + (examples[:, :OUTPUTS] + raw.detach().clamp(-MAX_CORRECTION, MAX_CORRECTION) - raw.detach())
+    return torch.mean(log_hazards.exp() * examples[:, WAITED] - examples[:, ASKED] * log_hazards)
 
 
 @cache

@@ -5,75 +5,77 @@ from collections import deque
 import numpy as np
 
 from ...records import Record
-from . import table as column
-from .schema import EXAMPLES, FEATURES, HORIZONS, OUTPUTS, Rows, Slots
+from .schema import ELSEWHERE, EXAMPLE_WIDTH, EXAMPLES, FEATURES, HORIZONS, OUTPUTS, Rows, Slots
 from .table import Table
 
-#: Examples waiting for their outcome.
-WATCHED = 1024
+#: Examples started in one turn.
+PER_TURN = 128
 #: Finished examples kept to judge new models by.
 RECENT = 2048
-_HORIZON = float(HORIZONS.max())
 #: Finished examples are gathered this often, in turns.
-_HARVEST = _HORIZON / 4
+_HARVEST = 0.5
+_LONGEST = float(HORIZONS.max())
+_ROOM = int(1.5 * PER_TURN * _LONGEST)
+#: For each output, its row of `Table.arrivals`.
+_PLACE = [int(output == ELSEWHERE) for output in range(OUTPUTS)]
 
 
 class Examples:
-    """An example is finished only when the longest horizon has passed, or quick outcomes would be overcounted."""
+    """An example is finished after a set time whatever its outcome, or quick outcomes would be overcounted.
+
+    That time is the longest horizon, but a young site cuts it short so that training can start.
+    """
 
     def __init__(self, table: Table, seed: list[int]) -> None:
         self._table = table
         self._random = np.random.default_rng(seed)
         self._count = 0
-        self._slots = np.zeros(2 * WATCHED, np.intp)
-        self._starts = np.zeros(2 * WATCHED)
-        self._features = np.zeros((2 * WATCHED, FEATURES), np.float32)
-        self._waits = np.zeros((2, 2 * WATCHED))
-        self._clock: float | None = None
+        self._slots = np.zeros(_ROOM, np.intp)
+        self._starts = np.zeros(_ROOM)
+        self._features = np.zeros((_ROOM, FEATURES), np.float32)
+        self._waits = np.zeros((2, _ROOM))
+        self._age = 0.0
         self._owed = 0.0
         self._unsent: deque[Record] = deque(maxlen=16)
-        self.recent_features = np.zeros((0, FEATURES), np.float32)
-        self.recent_waits = np.zeros((0, OUTPUTS), np.float32)
+        self.recent: Rows = np.zeros((0, EXAMPLE_WIDTH), np.float32)
 
     @property
     def watched(self) -> Slots:
         return self._slots[: self._count]
 
-    def update(self, clock: float, slots: Slots, features: Rows) -> None:
+    def update(self, clock: float, age: float, slots: Slots, features: Rows) -> None:
         """Call it after every fold, with the rows that were scored."""
-        count = self._count
-        for waits, moment in zip(self._waits[:, :count], (column.NEXT, column.NEXT_ELSEWHERE), strict=True):
-            since = self._table.state[:, moment][self.watched] - self._starts[:count]
-            np.minimum(waits, since, out=waits, where=since > 0)
-        if count and clock - self._starts[0] > _HORIZON + _HARVEST:
-            self._harvest(clock)
-        self._sample(clock, slots, features)
+        waits = self._waits[:, : self._count]
+        since = self._table.arrivals.take(self.watched, axis=1) - self._starts[: self._count]
+        np.minimum(waits, np.where(since > 0, since, np.inf), out=waits)
+        ripe = clock - min(age / 3, _LONGEST)
+        if self._count and self._starts[0] < ripe - _HARVEST:
+            self._harvest(clock, int(np.searchsorted(self._starts[: self._count], ripe)))
+        self._owed += (age - self._age) * PER_TURN
+        self._age = age
+        self._start(clock, slots, features, min(int(self._owed), len(slots), _ROOM - self._count))
+        self._owed %= 1
 
     def take(self) -> list[Record]:
         records = list(self._unsent)
         self._unsent.clear()
         return records
 
-    def _sample(self, clock: float, slots: Slots, features: Rows) -> None:
-        self._owed += (clock - (self._clock or clock)) * WATCHED / _HORIZON
-        self._clock = clock
-        wanted = min(int(self._owed), len(slots), len(self._slots) - self._count)
-        self._owed %= 1
-        chosen = self._random.permutation(len(slots))[:wanted]
-        new = slice(self._count, self._count + wanted)
+    def _start(self, clock: float, slots: Slots, features: Rows, count: int) -> None:
+        chosen = self._random.permutation(len(slots))[:count]
+        new = slice(self._count, self._count + count)
         self._slots[new] = slots[chosen]
         self._features[new] = features[chosen]
         self._starts[new] = clock
         self._waits[:, new] = np.inf
-        self._count += wanted
+        self._count += count
 
-    def _harvest(self, clock: float) -> None:
-        done = int(np.searchsorted(self._starts[: self._count], clock - _HORIZON))
-        features = self._features[:done].copy()
-        waits = self._waits[[0, 0, 1], :done].T.astype(np.float32, order="C")
-        self._unsent.append(Record(EXAMPLES, {"features": features, "waits": waits}))
-        self.recent_features = np.concatenate([self.recent_features, features])[-RECENT:]
-        self.recent_waits = np.concatenate([self.recent_waits, waits])[-RECENT:]
+    def _harvest(self, clock: float, done: int) -> None:
+        waits = self._waits[_PLACE, :done].T
+        limits = np.minimum(HORIZONS, clock - self._starts[:done, None])
+        rows = np.hstack([self._features[:done], np.minimum(waits, limits), waits <= limits], dtype=np.float32)
+        self._unsent.append(Record(EXAMPLES, {"examples": rows}))
+        self.recent = np.concatenate([self.recent, rows])[-RECENT:]
         rest = slice(done, self._count)
         self._count -= done
         for array in (self._slots, self._starts, self._features, self._waits.T):

@@ -8,7 +8,7 @@ import numpy as np
 from ...demand import MAX_KEYS
 from ...wire.v1.demand_pb2 import FleetDemand
 from . import table as column
-from .schema import FEATURES, HALF_LIVES, OUTPUTS, Floats, Rows, Slots
+from .schema import ELSEWHERE, FEATURES, HALF_LIVES, OUTPUTS, Floats, Rows, Slots
 from .table import COUNTS, HERE, THERE, Table
 
 #: A turn is never fewer requests than this.
@@ -19,7 +19,7 @@ _START = 4096.0
 _OWN_BLEND = np.array([0.01, 0.04, 0.08, 0.08, 0.05, 0.04])
 _FLEET_BLEND = np.array([0.02, 0.08, 0.2, 0.2, 0.1, 0.1])
 _DECAY = -math.log(2) / HALF_LIVES
-_DECAY_BOTH = np.tile(_DECAY, 2)
+_DECAY_COUNTS = np.array([-0.5, *_DECAY, *_DECAY], np.float32)
 _MOMENTS = [column.BORN, column.LAST, column.BEFORE, column.LAST_ELSEWHERE]
 #: Added before a logarithm is taken.
 _FLOORS = np.array([1e-3] * OUTPUTS + [0.1] * len(HALF_LIVES) + [0.02] * len(HALF_LIVES) + [0.02] * 8, np.float32)
@@ -58,12 +58,16 @@ class History:
         """Brings up to date the objects that were asked for, and `also`. Returns their slots and rows of state."""
         asked = len(self.keys)
         touched = self._table.slots([*self.keys, *self._fleet_keys])
-        slots, where = np.unique(np.concatenate([touched, also]), return_inverse=True)
+        slots = np.concatenate([touched, also])
+        slots.sort()
+        slots = np.concatenate([slots[:1], slots[1:][slots[1:] != slots[:-1]]])
+        where = slots.searchsorted(touched)
         start, step = self.clock, 1 / max(residents, MIN_TURN)
         self.clock += asked * step
-        state = self._table.state[slots]
-        state[:, COUNTS] *= np.exp((self.clock - state[:, column.STAMP, None]) * _DECAY_BOTH)
-        state[:, column.UNECHOED] *= np.exp(state[:, column.STAMP] - self.clock)
+        state = self._table.state.take(slots, axis=0)
+        idle = (self.clock - state[:, column.STAMP]).astype(np.float32)
+        # The floor avoids subnormal numbers, which are slow.
+        state[:, COUNTS] *= np.exp(np.maximum(idle[:, None] * _DECAY_COUNTS, -30))
         state[:, column.STAMP] = self.clock
         state[state[:, column.BORN] == 0, column.BORN] = start
         fading = np.exp(asked * step * _DECAY)
@@ -71,9 +75,9 @@ class History:
         self._there *= fading
         self._span *= fading
         if asked:
-            self._add_requests(state, where[:asked], start, step)
+            self._add_requests(slots, state, where[:asked], start, step)
         if self._fleet_keys:
-            self._add_fleet(state, where[asked : len(touched)], start)
+            self._add_fleet(slots, state, where[asked:], start)
         return slots, state
 
     def features(self, state: Floats) -> Rows:
@@ -81,8 +85,8 @@ class History:
         share = self._here / (self._here + self._there)
         pooled = _FLEET_BLEND * share / self._span
         rows = np.empty((len(state), FEATURES), np.float32)
-        rows[:, 0] = rows[:, 1] = here @ (_OWN_BLEND / self._span + pooled) + there @ pooled
-        rows[:, 2] = there @ (_FLEET_BLEND / self._span)
+        rows[:, :ELSEWHERE] = (here @ (_OWN_BLEND / self._span + pooled) + there @ pooled)[:, None]
+        rows[:, ELSEWHERE] = there @ (_FLEET_BLEND / self._span)
         rows[:, OUTPUTS : OUTPUTS + len(HALF_LIVES)] = here
         rows[:, OUTPUTS + len(HALF_LIVES) : -8] = there * share
         rows[:, -8:-4] = np.minimum(self.clock - state[:, _MOMENTS], HALF_LIVES[-1])
@@ -92,7 +96,7 @@ class History:
         rows += _FLOORS
         return np.log(rows, out=rows)
 
-    def _add_requests(self, state: Floats, rows: Slots, start: float, step: float) -> None:
+    def _add_requests(self, slots: Slots, state: Floats, rows: Slots, start: float, step: float) -> None:
         moments = start + step * np.arange(1, len(rows) + 1)
         weights = np.exp((self.clock - moments)[:, None] * _DECAY)
         np.add.at(state[:, HERE], rows, weights)
@@ -102,16 +106,17 @@ class History:
         counts = np.bincount(rows, minlength=len(state))
         state[:, column.UNECHOED] += counts
         # Where a row is repeated, the last value assigned to it stays.
-        state[rows[::-1], column.NEXT] = moments[::-1]
-        state[rows, column.BEFORE] = np.where(counts[rows] > 1, state[rows, column.NEXT], state[rows, column.LAST])
-        state[rows, column.LAST] = moments
-        state[rows, column.SIZE] = self.sizes
+        arrivals, asked, last = self._table.arrivals[0], slots[rows], state[:, column.LAST]
+        arrivals[asked[::-1]] = moments[::-1]
+        state[:, column.BEFORE][rows] = np.where(counts[rows] > 1, arrivals[asked], last[rows])
+        last[rows] = moments
+        state[:, column.SIZE][rows] = self.sizes
         self._requests = min(self._requests + len(rows), 16 * MAX_KEYS)
         self.mean_size += (sum(self.sizes) - self.mean_size * len(rows)) / self._requests
         self.keys.clear()
         self.sizes.clear()
 
-    def _add_fleet(self, state: Floats, rows: Slots, start: float) -> None:
+    def _add_fleet(self, slots: Slots, state: Floats, rows: Slots, start: float) -> None:
         counts = np.bincount(rows, np.array(self._fleet_counts, np.float64), len(state))
         # The sum includes this site's own reports, which must not pass for demand elsewhere.
         echo = np.minimum(counts, np.rint(state[:, column.UNECHOED]))
@@ -121,9 +126,9 @@ class History:
         weights = np.exp(elapsed / 2 * _DECAY)
         state[:, THERE] += counts[:, None] * weights
         self._there += counts.sum() * weights
-        heard = np.flatnonzero(counts)
+        heard = (counts > 0).nonzero()[0]
         spacing = elapsed / (counts[heard] + 1)
-        state[heard, column.NEXT_ELSEWHERE] = start + spacing + 1e-6
-        state[heard, column.LAST_ELSEWHERE] = self.clock - spacing
+        self._table.arrivals[1][slots[heard]] = start + spacing + 1e-6
+        state[:, column.LAST_ELSEWHERE][heard] = self.clock - spacing
         self._fleet_keys.clear()
         self._fleet_counts.clear()

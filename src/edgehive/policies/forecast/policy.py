@@ -1,7 +1,9 @@
 """Admission, eviction and prefetch by the forecast worth of a copy."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from zlib import crc32
 
 import numpy as np
@@ -15,7 +17,7 @@ from . import table as column
 from .examples import Examples
 from .history import History
 from .ranking import Ranking
-from .schema import ELSEWHERE, HORIZONS, LATER, SOON, Floats, Slots
+from .schema import ELSEWHERE, Floats, Slots
 from .scorer import Scorer
 from .table import Table
 
@@ -25,11 +27,13 @@ MAX_BATCH = 1024
 RUNNERS_UP = 32
 #: The chance of saving a miss that justifies a prefetch.
 PREFETCH_GAIN = 0.5
+PREFETCH_HORIZON = 4.0
 MAX_PREFETCHES = 16
 BUMP = 1.0
 STORED = 1.0
 EXACT = 0
 BIAS = 1.0
+POWER = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +67,7 @@ class Forecast(Policy):
         self._ranking = Ranking(self._table, self._appraise)
         self._scorer = Scorer()
         # Spare copies are still ranked by their rates when siblings cost nothing.
-        self._peer_cost = max(context.peer_cost, 0.01)
+        self._peer_cost = max(context.peer_cost**POWER, 0.01)
         self._size_power = (context.objective is Objective.BYTES) - context.capacity.in_bytes
         self._fleet_size = 1
         self._altruism = 0.0
@@ -105,13 +109,16 @@ class Forecast(Policy):
         self._ranking.discard(self._table.index[key])
 
     def tick(self, now: float) -> Plan:
-        if not self._history.has_news:
-            return Plan(records=self._examples.take())
-        self._score()
-        return Plan(prefetch=self._prefetches(), records=self._examples.take())
+        prefetch: Sequence[int] = ()
+        if self._history.has_news:
+            self._score()
+            prefetch = self._prefetches()
+        if records := self._examples.take():
+            self._scorer.review(self._examples.recent)
+        return Plan(prefetch=prefetch, records=records)
 
     def on_model(self, model: Model) -> ModelRefusal | None:
-        return self._scorer.offer(model, self._examples.recent_features, self._examples.recent_waits)
+        return self._scorer.offer(model, self._examples.recent)
 
     def on_fleet_demand(self, demand: FleetDemand) -> None:
         self._fleet_size = demand.sites
@@ -132,10 +139,10 @@ class Forecast(Policy):
         features = history.features(state)
         hazards = self._scorer.hazards(features)
         # An object is worth keeping for whichever horizon pays best.
-        rates = state[:, column.RATE] = np.maximum(hazards[:, SOON], hazards[:, LATER])
+        rates = state[:, column.RATE] = reduce(np.maximum, hazards.T[:ELSEWHERE])
         state[:, column.RATE_ELSEWHERE] = hazards[:, ELSEWHERE]
         table.state[slots] = state
-        self._examples.update(history.clock, slots, features)
+        self._examples.update(history.clock, history.age, slots, features)
         self._unscored.clear()
         newcomers = rates[(state[:, column.BORN] == start) & (state[:, column.LAST] > start)]
         if len(newcomers):
@@ -147,18 +154,21 @@ class Forecast(Policy):
         reach = min(len(self.siblings) / max(self._fleet_size - 1, 1), 1.0)
         self._altruism = (1 - self._peer_cost) * reach * BIAS
         held = table.worth[slots] < np.inf
-        ours = state[held]
-        saving = ours[:, column.RATE]
+        ours, rates = slots[held], state[:, column.RATE]
+        weights = np.ones(len(slots))
+        if self._size_power:
+            sizes = state[:, column.SIZE]
+            weights = np.where(sizes > 0, sizes, self._history.mean_size) ** self._size_power
+        saving = rates[held]
         if self._altruism:
-            keys = table.keys[slots[held]].tolist()
-            shared = self.siblings.held(keys)
-            sole = saving + self._altruism * ours[:, column.RATE_ELSEWHERE]
-            saving = np.where([key in shared for key in keys], self._peer_cost * saving, sole)
-        table.worth[slots[held]] = saving * ours[:, column.SIZE] ** self._size_power
+            keys = table.keys[ours].tolist()
+            spare = np.fromiter(map(self.siblings.held(keys).__contains__, keys), np.bool_, len(keys))
+            sole = saving + self._altruism * state[:, column.RATE_ELSEWHERE][held]
+            saving = np.where(spare, self._peer_cost * saving, sole)
+        table.worth[ours] = saving * weights[held]
         self._ranking.rebuild()
-        others = state[~held]
-        sizes = np.where(others[:, column.SIZE] > 0, others[:, column.SIZE], self._history.mean_size)
-        self._runners_up = slots[~held][np.argsort(-others[:, column.RATE] * sizes**self._size_power)[:RUNNERS_UP]]
+        others = ~held
+        self._runners_up = slots[others][(-rates * weights)[others].argsort()[:RUNNERS_UP]]
 
     def _appraise(self, slot: int) -> float:
         read = self._table.state.item
@@ -199,7 +209,7 @@ class Forecast(Policy):
     def _prefetches(self) -> list[int]:
         """A prefetch saves one miss if the object is asked for, and costs what its victim saves until then."""
         chosen: list[int] = []
-        if self._history.age < HORIZONS[LATER]:
+        if self._history.age < PREFETCH_HORIZON:
             return chosen
         room = self.capacity.amount - self.used
         lowest = self._ranking.lowest(MAX_PREFETCHES)
@@ -208,7 +218,7 @@ class Forecast(Policy):
             room -= (cost := self.capacity.cost(int(size)))
             bar = lowest[min(len(chosen), len(lowest) - 1)][0] if room < 0 and lowest else 0.0
             rate = self._table.state.item(slot, column.RATE)
-            chance = 1 - np.exp(-rate * HORIZONS[LATER])
+            chance = 1 - math.exp(-rate * PREFETCH_HORIZON)
             worth = rate * (self._peer_cost if self._altruism else 1.0) * size**self._size_power
             if chance * (1 - bar / worth) < PREFETCH_GAIN:
                 break

@@ -4,26 +4,36 @@ import numpy as np
 
 from ...models.base import Model
 from ..base import ModelRefusal
-from .schema import FEATURES, HORIZONS, INPUT, OUTPUTS, Floats, Rows
+from .schema import ASKED, ELSEWHERE, FEATURES, IDLE, INPUT, OUTPUTS, WAITED, Floats, Rows
 
 #: A model may change the log of the fixed estimate by at most this.
 MAX_CORRECTION = 8.0
-#: A model is clearly worse if its mean loss is higher by more than this.
-TOLERANCE = 0.02
+#: A model is clearly worse if its mean loss exceeds the last one's by this, or the fixed estimates' by twice this.
+TOLERANCE = 0.03
 
 
 class Scorer:
-    """Until it has a model, and whenever that fails, it gives the fixed estimates."""
+    """Without a model it gives the fixed estimates, or goes by recency alone where that has done better."""
 
     def __init__(self) -> None:
         self._model: Model | None = None
+        self._by_recency = False
 
     def hazards(self, features: Rows) -> Floats:
         """For each row and output, requests a turn."""
-        return np.exp(_log_hazards(self._model, features), dtype=np.float64)
+        by_recency = self._by_recency and self._model is None
+        return np.exp(_recency(features) if by_recency else _log_hazards(self._model, features), dtype=np.float64)
 
-    def offer(self, model: Model, features: Rows, waits: Rows) -> ModelRefusal | None:
+    def review(self, examples: Rows) -> None:
+        """Chooses how to score without a model. Only the order of objects matters, so both get their best scale."""
+        if self._model is None:
+            self._by_recency = _scaled_loss(_recency(examples), examples) < _scaled_loss(
+                examples[:, :OUTPUTS], examples
+            )
+
+    def offer(self, model: Model, examples: Rows) -> ModelRefusal | None:
         """The fixed estimates set a bar too, so that many slightly worse models cannot add up to a bad one."""
+        features = np.ascontiguousarray(examples[:, :FEATURES])
         try:
             corrections = _corrections(model, np.concatenate([features, np.zeros((2, FEATURES), np.float32)]))
         except ValueError:
@@ -31,18 +41,29 @@ class Scorer:
         if not np.isfinite(corrections).all():
             return ModelRefusal.NON_FINITE
         if len(features) and not model.forced:
-            offered, held, fixed = (loss(_log_hazards(each, features), waits) for each in (model, self._model, None))
-            if offered > min(held, fixed) + TOLERANCE:
-                if held > fixed + TOLERANCE:
+            offered, held, fixed = (loss(_log_hazards(each, features), examples) for each in (model, self._model, None))
+            if offered > min(held, fixed + TOLERANCE) + TOLERANCE:
+                if held > fixed + 2 * TOLERANCE:
                     self._model = None
                 return ModelRefusal.WORSE
         self._model = model
         return None
 
 
-def loss(log_hazards: Rows, waits: Rows) -> float:
+def loss(log_hazards: Rows, examples: Rows) -> float:
     """The mean negative log-likelihood of exponential waits, each cut off at its horizon."""
-    return float(np.mean(np.exp(log_hazards) * np.minimum(waits, HORIZONS) - (waits < HORIZONS) * log_hazards))
+    return float(np.mean(np.exp(log_hazards) * examples[:, WAITED] - examples[:, ASKED] * log_hazards))
+
+
+def _scaled_loss(log_hazards: Rows, examples: Rows) -> float:
+    expected = (np.exp(log_hazards) * examples[:, WAITED]).sum(axis=0)
+    return loss(log_hazards + np.log((examples[:, ASKED].sum(axis=0) + 1) / (expected + 1)), examples)
+
+
+def _recency(features: Rows) -> Rows:
+    log_hazards = features[:, :OUTPUTS].copy()
+    log_hazards[:, :ELSEWHERE] = -2 * np.log1p(np.exp(features[:, IDLE, None]))
+    return log_hazards
 
 
 def _log_hazards(model: Model | None, features: Rows) -> Rows:
@@ -61,5 +82,5 @@ def _log_hazards(model: Model | None, features: Rows) -> Rows:
 def _corrections(model: Model, features: Rows) -> Rows:
     outputs = model.run({INPUT: features})
     if len(outputs) != 1 or np.shape(outputs[0]) != (len(features), OUTPUTS) or outputs[0].dtype != np.float32:
-        raise ValueError("the model does not give three numbers for each row")
+        raise ValueError("the model does not give every output for each row")
     return outputs[0]

@@ -12,18 +12,17 @@ from .schema import HALF_LIVES, Slots
     BORN,  # first heard of, here or elsewhere
     LAST,  # last asked for here
     BEFORE,  # the request here before that
-    NEXT,  # the first request here in the latest batch that had one
     LAST_ELSEWHERE,
-    NEXT_ELSEWHERE,
-    UNECHOED,  # requests here that the fleet's sum has not yet included
     SIZE,
     RATE,  # the latest forecast for this site
     RATE_ELSEWHERE,
+    UNECHOED,  # requests here that the fleet's sum has not yet included
     _COUNTS,
-) = range(12)
+) = range(10)
 HERE = slice(_COUNTS, _COUNTS + len(HALF_LIVES))
 THERE = slice(HERE.stop, HERE.stop + len(HALF_LIVES))
-COUNTS = slice(HERE.start, THERE.stop)
+#: Everything that decays.
+COUNTS = slice(UNECHOED, THERE.stop)
 
 #: Besides its residents a site remembers this many times as many objects, within these limits.
 GHOSTS_PER_RESIDENT = 16
@@ -34,7 +33,7 @@ _WINDOW = 4096
 
 
 class Table:
-    """Each object has a slot: its row in `state`, `keys` and `worth`."""
+    """Each object has a slot: its place in each array."""
 
     def __init__(self) -> None:
         self.index: dict[int, int] = {}
@@ -42,6 +41,8 @@ class Table:
         self.keys = np.zeros(0, np.uint64)
         #: What a resident saves for each unit of capacity that it takes. Infinite for any other slot.
         self.worth = np.zeros(0)
+        #: Here and elsewhere: the first request in the latest batch that had one.
+        self.arrivals = np.zeros((2, 0))
         self._taken = np.zeros(0, np.bool_)
         self._free: list[int] = []
         self._hand = 0
@@ -88,5 +89,6 @@ class Table:
         self.state = np.pad(self.state, ((0, more), (0, 0)))
         self.keys = np.pad(self.keys, (0, more))
         self.worth = np.pad(self.worth, (0, more), constant_values=np.inf)
+        self.arrivals = np.pad(self.arrivals, ((0, 0), (0, more)))
         self._taken = np.pad(self._taken, (0, more))
         self._free = list(range(size + more - 1, size - 1, -1))
