@@ -78,9 +78,6 @@ class Disk:
     async def identities(self) -> set[int]:
         return await asyncio.get_running_loop().run_in_executor(self._threads, self._list)
 
-    def close(self) -> None:
-        self._threads.shutdown()
-
     def _list(self) -> set[int]:
         with suppress(OSError):
             return {int(path.stem, 16) for path in self._folder.glob("[0-9a-f]" * 16 + _SUFFIX)}

@@ -3,16 +3,14 @@
 import asyncio
 import time
 from dataclasses import dataclass
-from functools import partial
 
 from edgehive.http.directives import NO_DIRECTIVES
-from edgehive.http.fields import Headers
+from edgehive.http.fields import Fields, Headers
 from edgehive.http.freshness import ERROR_STATUSES
 from edgehive.http.ranges import parse_range, widened
 from edgehive.http.storable import Refusal
 from edgehive.http.validation import conditions_for, confirms
 
-from ...runtime.web.client import Unreachable
 from ...runtime.web.errors import UpstreamError
 from ...runtime.web.syntax import index
 from .answer import Answer
@@ -24,7 +22,7 @@ from .history import History
 from .index import Copy, Index
 from .intake import Intake, Taken
 from .peers import Peers
-from .sources import Sources
+from .sources import Sources, is_outage
 
 #: What those who waited get: a response to share, a failure that they would meet too, or None to fetch alone.
 Shared = Taken | UpstreamError | None
@@ -81,14 +79,14 @@ class Forwarder:
                 shared = fetched.taken
             return fetched
         except UpstreamError as error:
-            if isinstance(error, Unreachable) or error.status == 504:
+            if is_outage(error):
                 shared = error
             raise
         finally:
             if flight:
                 self.flights.land(flight, shared)
 
-    def accepts_from_sibling(self, ask: Ask, _: bytes, answer: Answer) -> bool:
+    def accepts_from_sibling(self, ask: Ask, answer: Answer) -> bool:
         """A sibling's response gets the same scrutiny as the origin's, and must be fresh."""
         status = answer.reply.status
         if ask.key in self._auditor.shunned or (status == 206 and not answer.extent()):
@@ -117,43 +115,43 @@ class Forwarder:
         return fetched
 
     async def _fetch(self, ask: Ask, stale: Copy | None, content: Parts | None) -> Fetched:
-        view = ask.view
-        extra: Headers = []
-        if view.conditions and ask.method == b"GET" and (specs := parse_range(view.conditions.get(b"range"))):
-            extra = [(b"Range", widened(specs[0]))]
+        specs = parse_range(ask.view.conditions.get(b"range")) if ask.method == b"GET" else None
+        ranges: Headers = [(b"Range", widened(specs[0]))] if specs else []
         if stale and content and stale.summary.has_validator:
             stored = index(unpack(content.head))
-            answer = await self._from_origin(ask, conditions_for(stored) + extra)
-            reply = answer.reply
-            if ask.method == b"HEAD" and reply.status == 200:  # RFC 9111, section 4.3.5.
-                length = len(content.body) if isinstance(content.body, bytes) else content.body.length
-                validated = b"etag" in reply.fields or b"last-modified" in reply.fields
-                unchanged = validated and reply.length in (None, length) and stale.summary.status == 200
-            else:
-                unchanged = reply.status == 304
-            if unchanged and confirms(stored, reply.fields) and self._index.survives(stale):
+            answer = await self._from_origin(ask, conditions_for(stored) + ranges)
+            if _confirmed(ask, answer, stale, content, stored) and self._index.survives(stale):
                 taken = await self.intake.freshen(ask, stale, content, answer)
                 return Fetched(answer, taken, taken.refusal, confirmed=True)
-            if reply.status == 304:  # It is about some other response, or the copy was purged meanwhile.
+            if answer.reply.status == 304:  # It is about some other response, or the copy was purged meanwhile.
                 self._index.remove(stale)
-                answer = await self._from_origin(ask, extra)
-        elif (
-            self.peers.may_have(ask.key)
-            and view.wanted is NO_DIRECTIVES
-            and ask.method == b"GET"
-            and b"authorization" not in view.fields
-            and (found := await self.peers.fetch(ask.key, view, extra, partial(self.accepts_from_sibling, ask)))
-        ):
-            answer = found[1]
+                answer = await self._from_origin(ask, ranges)
         else:
-            answer = await self._from_origin(ask, extra)
+            from_sibling = await self._from_sibling(ask, ranges) if self.peers.may_have(ask.key) else None
+            answer = from_sibling or await self._from_origin(ask, ranges)
         if ask.method == b"HEAD":
             if stale and answer.reply.status < 500:
                 self._index.remove(stale)
             return Fetched(answer, None)
         return await self.absorb(ask, answer, stale)
 
+    async def _from_sibling(self, ask: Ask, ranges: Headers) -> Answer | None:
+        view = ask.view
+        if view.wanted != NO_DIRECTIVES or ask.method != b"GET" or b"authorization" in view.fields:
+            return None
+        found = await self.peers.fetch(ask.key, view, ranges, lambda _, answer: self.accepts_from_sibling(ask, answer))
+        return found[1] if found else None
+
     async def _from_origin(self, ask: Ask, extra: Headers) -> Answer:
         answer = await self.sources.fetch(ask, extra)
         answer.ranged = bool(extra) and extra[-1][0] == b"Range"
         return answer
+
+
+def _confirmed(ask: Ask, answer: Answer, stale: Copy, content: Parts, stored: Fields) -> bool:
+    """Whether the origin says that the stored copy is current (RFC 9111, sections 4.3.4 and 4.3.5)."""
+    reply = answer.reply
+    if ask.method == b"HEAD" and reply.status == stale.summary.status == 200:
+        length = len(content.body) if isinstance(content.body, bytes) else content.body.length
+        return bool(conditions_for(reply.fields)) and reply.length in (None, length) and confirms(stored, reply.fields)
+    return reply.status == 304 and confirms(stored, reply.fields)

@@ -58,7 +58,11 @@ class Cache:
             return await self._bypass.relay(ask, Forward.BYPASS)
         if not envelope.unconditional and (view.wanted.no_store or not envelope.fields.keys().isdisjoint(_FOR_ORIGIN)):
             return await self._bypass.relay(ask, Forward.REQUEST)
+        return await self._serve(ask)
 
+    async def _serve(self, ask: Ask) -> Response:
+        """From the store if it can, else from a fetch that is under way, else from a fetch of its own."""
+        view = ask.view
         vary: tuple[bytes, ...] = ()
         for waits in range(_MAX_WAITS + 1):
             copy, content = self._index.select(ask.key, view.fields), None
@@ -76,6 +80,8 @@ class Cache:
                 copy = content = None
             if (passing := self._intake.passing.get(ask.key)) and (response := await self._share(ask, passing, reason)):
                 return response
+            if copy is None and ask.method == b"HEAD":
+                return await self._bypass.relay(ask, reason)
             if copy is None and self._history.expects_refusal(ask):
                 if view.conditions:
                     return await self._bypass.relay(ask, reason)
@@ -83,7 +89,7 @@ class Cache:
             if others := self._index.copies.get(ask.key):
                 vary = others[0].summary.vary
             flight = ask.key, self._index.variant(vary, view.fields)
-            if flight not in self._flights and request.method == b"GET":
+            if flight not in self._flights and ask.method == b"GET":
                 self._flights.open(flight)
                 return await self._fetch(ask, flight, reason, copy, content)
             if flight not in self._flights or waits == _MAX_WAITS or view.wanted.no_cache or _never_fresh(copy):

@@ -100,7 +100,7 @@ class Index:
 
     async def load(self, copy: Copy) -> Parts | None:
         """Reads a copy that is not in memory. None if it cannot be had, or was purged meanwhile."""
-        found = await self.shelf.read(copy.summary.id)
+        found = await self.shelf.read(copy.summary.id, copy.size)
         if copy.content is None and found is None and self.shelf.available and copy.resident:
             self.remove(copy)
             self.shelf.doubt()

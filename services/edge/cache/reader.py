@@ -87,7 +87,7 @@ class Reader:
             if body.has(start):
                 if data := await body.read(start // SLICE):
                     return data[start % SLICE : span.stop - start // SLICE * SLICE]
-            elif fill and fill.error:
+            elif fill and fill.error and (fill.opened or self._fetched_at is not None):
                 raise fill.error
             elif (source := self._source(span)).position <= start:
                 await source.progress()

@@ -10,6 +10,7 @@ from edgehive.http.stored import Summary
 from edgehive.http.vary import selector
 from edgehive.metrics import Meter, Source
 
+from ...runtime.web.errors import UpstreamError
 from ...runtime.web.hot import HotResponse
 from ...runtime.web.messages import Response
 from ...runtime.web.syntax import index
@@ -17,10 +18,9 @@ from .answer import Answer
 from .ask import Ask
 from .body import Body, Parts
 from .delivery import Delivery, deliver, unpack
-from .fill import SpoiledError
 from .index import Copy, Index
 from .reader import Reader, read_whole
-from .sources import Sources
+from .sources import Sources, is_outage
 
 
 class Responder:
@@ -51,7 +51,7 @@ class Responder:
                 await reader.prepare()
             except BaseException as error:
                 reader.close()
-                if isinstance(error, SpoiledError):
+                if isinstance(error, UpstreamError) and not is_outage(error):
                     return None
                 raise
         return delivery

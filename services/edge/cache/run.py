@@ -73,7 +73,7 @@ async def run_cache(
     keeper.evict = store.evict  # Before the restore, which evicts if the capacity has shrunk.
 
     async with AsyncExitStack() as stack:
-        for close in (disk.close, origins.close, sources.close, peers.close):
+        for close in (origins.close, sources.close, peers.close):
             stack.callback(close)
         stack.push_async_callback(upkeep.close)
         stack.push_async_callback(index.tasks.stop)

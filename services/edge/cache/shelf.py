@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import deque
 from collections.abc import AsyncIterator, Sequence
 from itertools import islice
 from typing import Any, cast
@@ -23,7 +24,7 @@ WRITE_DELAY = 0.01
 PROBE_INTERVAL = 1.0
 #: The most that waits to be written, in bytes, and to be deleted, in keys.
 WRITE_BACKLOG, DELETE_BACKLOG = 32 << 20, 200_000
-_READ_BATCH, _DELETE_BATCH, _WRITE_BATCH_BYTES = 64, 4096, 2 << 20
+_RESTORE_BATCH, _DELETE_BATCH, _BATCH_BYTES = 32, 4096, 2 << 20
 _RECORD_OVERHEAD = 1024
 FAILURES = (RedisError, OSError)
 
@@ -41,7 +42,7 @@ class Shelf:
         self._prefix = key_prefix(site).encode() + b"response:"
         self._state_key = key_prefix(site) + "cache"
         self._saved_state: bytes | None = None
-        self._reads: list[tuple[int, asyncio.Future[Content | None]]] = []
+        self._reads: deque[tuple[int, int, asyncio.Future[Content | None]]] = deque()
         self._writes: dict[int, Record] = {}
         self._writing: dict[int, Record] = {}
         self._write_bytes = 0
@@ -52,7 +53,7 @@ class Shelf:
         #: Counts the events that put Redis in doubt, so that a check can tell whether one happened meanwhile.
         self.upsets = 0
 
-    def read(self, identity: int) -> asyncio.Future[Content | None]:
+    def read(self, identity: int, size: int) -> asyncio.Future[Content | None]:
         """None if the record is gone or damaged, or if `available` has turned false."""
         future: asyncio.Future[Content | None] = self._loop.create_future()
         if record := self._writes.get(identity) or self._writing.get(identity):
@@ -60,7 +61,7 @@ class Shelf:
         elif not self.available:
             future.set_result(None)
         else:
-            self._reads.append((identity, future))
+            self._reads.append((identity, size, future))
             self._read_wanted.set()
         return future
 
@@ -110,8 +111,8 @@ class Shelf:
                 return
 
     async def records(self, identities: Sequence[int]) -> AsyncIterator[tuple[int, Record | UnreadableError]]:
-        for start in range(0, len(identities), _READ_BATCH // 2):
-            batch = identities[start : start + _READ_BATCH // 2]
+        for start in range(0, len(identities), _RESTORE_BATCH):
+            batch = identities[start : start + _RESTORE_BATCH]
             for identity, data in zip(batch, await self._get(batch), strict=True):
                 try:
                     yield identity, Record.decode(data or b"")
@@ -123,7 +124,11 @@ class Shelf:
             await self._read_wanted.wait()
             self._read_wanted.clear()
             while self._reads:
-                batch, self._reads = self._reads[:_READ_BATCH], self._reads[_READ_BATCH:]
+                batch, room = [], _BATCH_BYTES
+                while self._reads and room > 0:
+                    identity, size, future = self._reads.popleft()
+                    batch.append((identity, future))
+                    room -= size + _RECORD_OVERHEAD
                 values: list[bytes | None] = [None] * len(batch)
                 try:
                     if self.available:
@@ -154,7 +159,7 @@ class Shelf:
                 while True:
                     async with asyncio.timeout(WRITE_TIMEOUT):
                         await self._write_batch()
-                    if self._write_bytes < _WRITE_BATCH_BYTES and len(self._deletes) < _DELETE_BATCH:
+                    if self._write_bytes < _BATCH_BYTES and len(self._deletes) < _DELETE_BATCH:
                         break
             except FAILURES as error:
                 self._lost(error)
@@ -173,8 +178,8 @@ class Shelf:
             log.info("Redis answers again")
             self.available = True
         deletes, self._deletes = self._deletes[:_DELETE_BATCH], self._deletes[_DELETE_BATCH:]
-        self._writing, goal = {}, self._write_bytes - _WRITE_BATCH_BYTES
-        for identity, record in list(islice(self._writes.items(), _WRITE_BATCH_BYTES // _RECORD_OVERHEAD)):
+        self._writing, goal = {}, self._write_bytes - _BATCH_BYTES
+        for identity, record in list(islice(self._writes.items(), _BATCH_BYTES // _RECORD_OVERHEAD)):
             if self._write_bytes <= goal:
                 break
             self._writing[identity] = record

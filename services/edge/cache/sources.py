@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from dataclasses import replace
 
 from edgehive.http.fields import Fields, Headers
 from edgehive.http.provenance import FIELD, Provenance
@@ -10,7 +11,7 @@ from edgehive.http.validation import strong_validator
 
 from ...runtime.roster import Roster
 from ...runtime.service import Service
-from ...runtime.web.client import Upstream
+from ...runtime.web.client import Unreachable, Upstream
 from ...runtime.web.errors import UpstreamError
 from ...runtime.web.proxy import Origins
 from .answer import Answer
@@ -18,6 +19,11 @@ from .ask import CHILD, SIGNATURE, Ask
 from .fill import Feed, SpoiledError
 from .peers import REST, peer_upstream
 from .signature import Signer
+
+
+def is_outage(error: UpstreamError) -> bool:
+    """Whether any other request would have failed in the same way."""
+    return isinstance(error, Unreachable) or error.status == 504
 
 
 class Sources:
@@ -42,18 +48,21 @@ class Sources:
         validator = strong_validator(stored)
         if validator is None:
             raise SpoiledError("the object has no strong validator any more")
-        own = Ask(ask.key, ask.site, ask.target, ask.url, ask.rule, ask.view, ask.began, below=ask.below)
-        answer = await self.fetch(own, [(b"Range", span.as_range()), (b"If-Range", validator)])
+        answer = await self.fetch(replace(ask, request=None), [(b"Range", span.as_range()), (b"If-Range", validator)])
         reply = answer.reply
-        same = all(reply.fields.get(name) == stored.get(name) for name in (b"etag", b"content-encoding"))
-        same = same and (b"etag" in stored or reply.fields.get(b"last-modified") == validator)
+        name = b"etag" if b"etag" in stored else b"last-modified"
+        # RFC 9110, section 15.3.7: a 206 in answer to If-Range need repeat only the ETag.
+        given = (
+            stored | reply.fields if reply.status == 206 and (name != b"etag" or name in reply.fields) else reply.fields
+        )
+        same = all(given.get(each) == stored.get(each) for each in (name, b"content-encoding"))
         if same and reply.status == 200 and reply.length in (None, length):
             return Feed(answer.stream(), 0, length)
         extent = answer.extent() if reply.status == 206 else None
         if same and extent and extent[1] == length and extent[0].start <= span.start < extent[0].stop:
             return Feed(answer.stream(), *extent[0])
         answer.close()
-        if reply.status >= 500:
+        if reply.status >= 400 and reply.status not in (404, 410, 416):
             raise UpstreamError(502, f"the origin answered {reply.status} for a part of the object")
         raise SpoiledError("the object changed at the origin")
 

@@ -115,7 +115,7 @@ class CacheStore:
 
         def accept(url: bytes, answer: Answer) -> bool:
             ask = self._ask(key, url, view)
-            return ask is not None and forwarder.accepts_from_sibling(ask, url, answer)
+            return ask is not None and forwarder.accepts_from_sibling(ask, answer)
 
         found = await forwarder.peers.fetch(key, view, [], accept)
         ask = self._ask(key, found[0], view) if found else None

@@ -159,3 +159,11 @@ def test_two_gigabytes_pass_in_bounded_memory(tmp_path, origin, capacity):
         assert edge.holds(route) == (capacity == "4GiB")
         for file in edge.files():
             file.unlink()
+
+
+def test_a_slice_that_one_client_is_refused_costs_the_others_nothing(edge, origin):
+    file = File(DATA)
+    route = origin.route(lambda each: each.reply(status=403) if each.headers["X-User-Id"] else file(each))
+    edge.get(route, range="bytes=0-9")
+    assert edge.get(route, range="bytes=2000000-2000009", x_user_id="banned").status == 403
+    assert edge.get(route, range="bytes=10-19").cache_status == "edge-1; hit"

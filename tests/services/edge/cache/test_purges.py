@@ -116,3 +116,19 @@ def test_an_edge_catches_up_or_drops_what_it_cannot_vouch_for(tmp_path, origin):
         wait_for(lambda: "were missed" in edge.log)
         wait_for(lambda: not edge.records())
         assert edge.get(kept).cache_status == "edge-1; fwd=uri-miss; stored"
+
+
+@pytest.mark.long
+def test_an_invalidation_that_redis_missed_outlives_a_crash(tmp_path, origin):
+    with running_edges(tmp_path, origin, 2) as rig:
+        edge, other = rig.edges
+        kept, posted = (cached_everywhere(rig, origin.fixed()) for _ in "12")
+        edge.stop()
+        edge.redis.save()
+        edge.start()
+        edge.get(posted, "POST", b"")
+        wait_for(lambda: not other.holds(posted))
+        edge.kill(), edge.redis_server.kill()
+        edge.redis_server.start(), edge.start()
+        wait_for(lambda: edge.holds(kept))
+        assert not edge.holds(posted)

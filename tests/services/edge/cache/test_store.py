@@ -2,11 +2,13 @@
 
 import asyncio
 import random
+import secrets
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
 import pytest
 import redis.asyncio
+import trustme
 
 from edgehive.http.keys import ObjectKeys
 from edgehive.services.edge.cache.run import run_cache
@@ -53,7 +55,7 @@ def key_of(edge):
 def running(rig, edge, tmp_path):
     @asynccontextmanager
     async def run(**changes):
-        own = {"site": tmp_path.name[-20:].replace("_", "-").strip("-0123456789"), "listen": str(free_port())}
+        own = {"site": f"own-{secrets.token_hex(4)}", "listen": str(free_port())}
         settings = Settings(**edge.settings | own | {"sibling_listen": None, "state_dir": tmp_path} | changes)
         service, keeper = Service(Role.EDGE, settings), OpenKeeper()
         async with redis.asyncio.Redis.from_url(settings.redis_url) as client:
@@ -120,3 +122,17 @@ async def test_each_request_is_counted_and_observed_once(running, origin, key_of
         await eventually(lambda: cache.counters["requests.local"] == cache.counters["requests.origin"] == 2)
         assert cache.keeper.observed == [(key_of(route), b"alice")] * 3
         assert (cache.counters["bytes.local"], cache.counters["refused.private"]) == (8, 1)
+
+
+async def test_siblings_speak_tls_and_refuse_an_unknown_certificate(running, edge, origin, key_of, tmp_path):
+    authority, ca_file, pem, port = trustme.CA(), tmp_path / "ca.pem", tmp_path / "server.pem", free_port()
+    authority.cert_pem.write_to_path(ca_file)
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+    edge.get(route := origin.fixed())
+    async with running(site="holder", sibling_listen=str(port), web={"tls_certificate": pem}) as holder:
+        holder.keeper.siblings = [Sibling(edge.name, edge.sibling_url)]
+        await holder.store.prefetch(key_of(route))
+        for web, fetched in (({}, 0), ({"ca_file": ca_file}, 4)):
+            async with running(web=web) as cache:
+                cache.keeper.siblings = [Sibling("holder", f"https://127.0.0.1:{port}")]
+                assert await cache.store.prefetch(key_of(route)) == fetched
