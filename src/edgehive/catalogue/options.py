@@ -64,9 +64,9 @@ class RoCoCacheOptions(Options):
 @dataclass(frozen=True)
 class FpccOptions(Options):
     #: K: how many similar users lend their histories.
-    neighbours: int = 20
+    neighbours: int = 50
     #: N: the length of each user's list of recommendations.
-    recommendations: int = 100
+    recommendations: int = 30
     #: The share of a site's users that trains in each round.
     participation: float = 1.0
 

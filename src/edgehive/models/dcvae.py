@@ -25,7 +25,7 @@ class DcVae(Autoencoder):
 
     def codes(self, encoded: Tensor) -> Tensor:
         """Eq. 12, without the encoded vector's own length, which is the same for every category."""
-        vectors = encoded.unflatten(1, (CODES_PER_USER, DIMENSION))
+        vectors = encoded.reshape(-1, CODES_PER_USER, DIMENSION)
         return (self.categories.square().sum(dim=1) - 2 * vectors @ self.categories.T).argmin(dim=2)
 
     def latent(self, encoded: Tensor) -> tuple[Tensor, Tensor]:

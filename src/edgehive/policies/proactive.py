@@ -19,14 +19,14 @@ from .pinning import MARGIN, Pinning
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 
-PREFETCHES_PER_TICK = 256
+MAX_PREFETCHES = 1024
 #: Between models, predictions are renewed when the history has changed by this share, or by this many requests.
 STALE_SHARE, STALE_REQUESTS = 0.25, 16
 
 
 @dataclass(frozen=True, slots=True)
 class Popularity:
-    #: The demand expected for each object: a row for each interval of users.
+    #: The demand expected for each object: a row for each interval of users. At or below 0, it is not placed.
     values: Floats
     #: Each interval's share of the space.
     shares: Floats = field(default_factory=lambda: np.ones(1, np.float32))
@@ -58,8 +58,8 @@ class Proactive(Pinning, Generic[OptionsT]):
         self._sizes = np.zeros(0)
         self._stale_at = 0.0
         self._placed_share: float | None = None
-        self._to_fetch: list[int] = []
-        self._times_missing: dict[int, int] = {}
+        #: For each pinned object that is missing, for how many placements it has been.
+        self._waits: dict[int, int] = {}
 
     @abstractmethod
     def _predict(self, model: Model, requests: Requests) -> Popularity:
@@ -91,7 +91,8 @@ class Proactive(Pinning, Generic[OptionsT]):
         except FloatingPointError:
             return ModelRefusal.NON_FINITE
         self._model = model
-        self._popularity = Popularity(popularity.values[:, : requests.objects], popularity.shares) if requests else None
+        values = np.maximum(popularity.values[:, : requests.objects], 0)
+        self._popularity = Popularity(values, popularity.shares) if requests else None
         self._sizes = _sizes(requests)
         self._postpone()
         self._placed_share = None
@@ -101,10 +102,10 @@ class Proactive(Pinning, Generic[OptionsT]):
         if self._model and self._history.total >= self._stale_at and self.on_model(self._model):
             self._postpone()
         share = self.share if self.options.adaptive else 1.0
-        if self._placed_share is None or abs(share - self._placed_share) >= MARGIN / 2:
-            self._place(share)
-        batch, self._to_fetch = self._to_fetch[:PREFETCHES_PER_TICK], self._to_fetch[PREFETCHES_PER_TICK:]
-        return Plan(prefetch=[key for key in batch if key not in self.residents])
+        if self._placed_share is not None and abs(share - self._placed_share) < MARGIN / 2:
+            return Plan()
+        self._place(share)
+        return Plan(prefetch=self._to_prefetch())
 
     def predictions(self, limit: int) -> Sequence[tuple[int, float]]:
         if self._model is None or self._popularity is None:
@@ -139,9 +140,14 @@ class Proactive(Pinning, Generic[OptionsT]):
         )
         self._pin(chosen, set(with_margin))
         self._placed_share = share
-        # An object that never arrives (it is gone, or may not be stored) is asked for at doubling intervals.
-        self._times_missing = {key: self._times_missing.get(key, 0) + 1 for key in chosen if key not in self.residents}
-        self._to_fetch = [key for key, times in self._times_missing.items() if times.bit_count() == 1]
+
+    def _to_prefetch(self) -> list[int]:
+        """An object that never arrives (it is gone, or may not be stored) is asked for at doubling intervals."""
+        self._waits = {key: self._waits.get(key, 0) + 1 for key in self.placement if key not in self.residents}
+        due = [key for key, waited in self._waits.items() if waited.bit_count() == 1]
+        for key in due[MAX_PREFETCHES:]:
+            self._waits[key] -= 1
+        return due[:MAX_PREFETCHES]
 
     def _worth(self, keys: Sequence[int], costs: Indices) -> Floats:
         worth = np.ones(len(keys), np.float32)

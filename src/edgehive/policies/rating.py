@@ -26,4 +26,4 @@ class Rating(Proactive[Options]):
         }
         [ratings] = run_checked(model, inputs, (pairs,))
         mean = np.average(ratings.reshape(len(rows), -1).clip(WORST, BEST), axis=0, weights=activity[rows])
-        return Popularity(np.maximum(mean - MIDDLING, 0)[None])
+        return Popularity((mean - MIDDLING)[None])

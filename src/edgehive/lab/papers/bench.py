@@ -137,9 +137,8 @@ class Edges:
         for site, model in zip(self._sites, each, strict=True):
             if model:
                 site.on_model(model)
-            while keys := site.tick(0.0).prefetch:
-                for key in keys:
-                    site.admit(key, 1, 0.0)
+            for key in site.tick(0.0).prefetch:
+                site.admit(key, 1, 0.0)
             if holdings := site.announce(snapshot=True):
                 for sibling in self._sites:
                     sibling.on_holdings(site.context.site, holdings)

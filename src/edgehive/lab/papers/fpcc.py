@@ -16,6 +16,7 @@ from .sweeps import Progress, sweep_parts
 
 EDGES = 10
 SMALLEST = 50
+BANDITS = ("egreedy", "thompson")
 PARTICIPATION = (0.2, 0.6, 1.0)
 #: The paper's hit rate at 50 files, and the rounds that it needs for it at each participation.
 PUBLISHED: dict[str | None, tuple[float, tuple[int, ...]]] = {ML_100K: (0.15, (20, 13, 8)), ML_1M: (0.10, (20, 8, 6))}
@@ -23,22 +24,22 @@ PUBLISHED: dict[str | None, tuple[float, tuple[int, ...]]] = {ML_100K: (0.15, (2
 
 def run(data: Path | None, quick: bool, seed: int, progress: Progress, clock: Callable[[], float]) -> Report:
     split = Split.of(read_movielens(data), EDGES, seed)
-    capacities = (SMALLEST, 400) if quick else range(SMALLEST, 401, 50)
-    rounds = 2 if quick else 20
+    capacities = (SMALLEST, 200, 400) if quick else range(SMALLEST, 401, 50)
+    rounds = 1 if quick else 20
     curves, model = _learn(split, rounds, progress)
 
     progress("placing for fpcc")
     scores = [Edges(split, Fpcc, size).measure("fpcc", model) for size in capacities] + counting(split, capacities)
-    for name in ("oracle", "egreedy", "thompson", "random"):
+    for name in ("oracle", *BANDITS, "random"):
         progress(f"replaying {name}")
-        scores += [replayed(split, name, size) for size in capacities]
+        scores += [replayed(split, name, size) for size in capacities[: 1 if quick and name in BANDITS else None]]
     rows = [each.row("capacity") for each in (*scores, *blind(split, capacities))]
 
     needed, table = _rounds_needed(split, curves)
     _, chart = sweep_parts(curves, "round", "local_hit_rate", f"Local hits at {SMALLEST} files", Unit.PERCENT)
     text = "Round 0 is the untrained model: what it scores is owed to the hybrid filter alone."
     sections = [Section("Hit rate by capacity", by_capacity(rows)), Section("Rounds needed", [text, table, chart])]
-    notes = [split.describe(), f"The model trains for {rounds} rounds.", COUNTING_NOTE]
+    notes = [split.describe(), f"Rounds of training: {rounds}.", COUNTING_NOTE]
     return Report("FPCC", [*rows, *needed, *curves], sections, notes)
 
 

@@ -62,7 +62,13 @@ def replayed(split: Split, policy: str, capacity: int) -> Score:
     return Score(policy, capacity, traffic.total, traffic.local_rate, traffic.peer_rate, traffic.origin_rate)
 
 
-def by_capacity(
-    rows: Sequence[Row], title: str = "Local hits", figure: str = "local_hit_rate", unit: Unit = Unit.PERCENT
-) -> tuple[Table, Chart]:
-    return sweep_parts([{**row, "method": row["policy"]} for row in rows], "capacity", figure, title, unit)
+def by_capacity(rows: Sequence[Row], title: str = "Local hits", figure: str = "local_hit_rate") -> tuple[Table, Chart]:
+    """A policy that was not run at some capacity has a gap there."""
+    figures = {(row["policy"], row["capacity"]): row[figure] for row in rows}
+    policies, capacities = map(dict.fromkeys, zip(*figures, strict=True))
+    grid = [
+        {"method": name, "capacity": size, figure: figures.get((name, size))}
+        for name in policies
+        for size in capacities
+    ]
+    return sweep_parts(grid, "capacity", figure, title, Unit.PERCENT)

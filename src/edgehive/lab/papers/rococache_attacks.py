@@ -20,7 +20,7 @@ MORE_DEFENCES = ("robust", "median", "trimmed-mean", "krum")
 
 
 def robustness(split: Split, task: Task, quick: bool, progress: Progress) -> list[tuple[list[Row], Section]]:
-    return [_detection(split, task, 1 if quick else 6, progress), _attacks(split, task, quick, progress)]
+    return [_detection(split, task, 1 if quick else 4, progress), _attacks(split, task, quick, progress)]
 
 
 def _detection(split: Split, task: Task, rounds: int, progress: Progress) -> tuple[list[Row], Section]:
@@ -66,7 +66,7 @@ def _detection(split: Split, task: Task, rounds: int, progress: Progress) -> tup
 
 
 def _attacks(split: Split, task: Task, quick: bool, progress: Progress) -> tuple[list[Row], Section]:
-    rounds = 4 if quick else 8
+    rounds = 4 if quick else 6
     rows: list[Row] = []
     for attack in (None, *PAPER_ATTACKS, *(() if quick else MORE_ATTACKS)):
         for defence in (*PAPER_DEFENCES, *(() if quick else MORE_DEFENCES)):
