@@ -29,10 +29,10 @@ class SiteContext:
     catalogue: Sequence[int] = ()
     #: Numeric features of this site's users. A live edge adds to it as users appear.
     profiles: Mapping[int, Sequence[float]] = field(default_factory=dict)
-    #: In a simulation, privacy noise may follow from the seed. At a live site it must not.
-    simulated: bool = False
     #: Settings of the policy and its model: see `read_options`.
     options: Mapping[str, Option] = field(default_factory=dict)
+    #: In a simulation, privacy noise may follow from the seed. At a live site it must not.
+    simulated: bool = False
 
 
 def read_options(kind: type[T], given: Mapping[str, Option]) -> T:
