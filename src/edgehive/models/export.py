@@ -1,6 +1,7 @@
 """Between torch modules, flat weight vectors and ONNX."""
 
-import logging
+import copy
+import io
 import warnings
 from collections.abc import Mapping
 
@@ -24,7 +25,7 @@ def set_weights(module: torch.nn.Module, weights: Vector) -> None:
 
 
 class Exporter:
-    """Traces a module once, which takes seconds, and then only swaps its weights into the graph.
+    """Traces a module once, and then only swaps its weights into the graph.
 
     The first axis of every input is the batch, and may have any length.
     """
@@ -45,26 +46,27 @@ class Exporter:
         return data
 
     def _trace(self) -> onnx.ModelProto:
-        # torch takes a batch of one to mean a fixed length.
-        examples = tuple(torch.cat([each, each]) for each in self._inputs.values())
-        training = self._module.training
-        logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+        # The exporter merges initializers that are equal, and folding would rename them or bake them into others.
+        # Either would make swapped weights give wrong outputs without any error.
+        module = copy.deepcopy(self._module).eval()
+        set_weights(module, np.random.default_rng(0).standard_normal(get_weights(module).size, np.float32))
+        file = io.BytesIO()
         with warnings.catch_warnings():
+            # This is torch's older exporter: it takes milliseconds, where the newer takes seconds at each start.
             warnings.simplefilter("ignore")
-            program = torch.onnx.export(
-                self._module.eval(),
-                examples,
+            torch.onnx.export(
+                module,
+                tuple(self._inputs.values()),
+                file,  # type: ignore[arg-type]
                 input_names=list(self._inputs),
-                dynamic_shapes=tuple({0: torch.export.Dim.DYNAMIC} for _ in examples),
-                # The optimiser folds and merges initializers, after which swapping them gives wrong outputs.
-                optimize=False,
-                external_data=False,
-                verbose=False,
+                dynamic_axes={name: {0: "batch"} for name in self._inputs},
+                do_constant_folding=False,
+                dynamo=False,
             )
-        self._module.train(training)
-        assert program is not None
-        model: onnx.ModelProto = program.model_proto
-        _strip_notes(model)
+        model = onnx.load_from_string(file.getvalue())
+        known = dict(module.named_parameters()).keys() | dict(module.named_buffers()).keys()
+        if renamed := {each.name for each in model.graph.initializer} - known:
+            raise ValueError(f"the exporter renamed weights, which could then not be swapped: {sorted(renamed)}")
         return model
 
 
@@ -77,12 +79,3 @@ def _unflatten(module: torch.nn.Module, weights: Vector) -> dict[str, Vector]:
         parts[name] = weights[start : start + parameter.numel()].reshape(parameter.shape).astype(np.float32)
         start += parameter.numel()
     return parts
-
-
-def _strip_notes(model: onnx.ModelProto) -> None:
-    """The exporter attaches stack traces, which would put this machine's paths on the bus."""
-    graph = model.graph
-    del graph.value_info[:]
-    for part in (model, graph, *graph.node, *graph.input, *graph.output, *graph.initializer):
-        part.ClearField("metadata_props")
-        part.ClearField("doc_string")
