@@ -19,7 +19,6 @@ from .wire.v1.gossip_pb2 import Gossip
 #: A tick is due after a quarter as many requests as the site holds objects, within these limits.
 MIN_TICK_REQUESTS = 8
 MAX_TICK_REQUESTS = 256
-DIV = 4
 #: When traffic stops, a tick is due after this many times the usual gap between ticks.
 PATIENCE = 8.0
 #: The most requests logged and reported for one tick: the latest.
@@ -159,7 +158,7 @@ class Site:
     def _pace(self, now: float) -> None:
         if self._requests and self._last_tick is not None:
             self._usual_gap += (max(now - self._last_tick, 0.0) - self._usual_gap) / 8
-        self._period = min(max(len(self.policy.residents) // DIV, MIN_TICK_REQUESTS), MAX_TICK_REQUESTS)
+        self._period = min(max(len(self.policy.residents) // 4, MIN_TICK_REQUESTS), MAX_TICK_REQUESTS)
         self._last_tick = now
         self._requests = 0
         self._woken = False

@@ -176,6 +176,7 @@ def _site(name: str, trace: Trace, number: int, scenario: Scenario) -> Site:
         scenario.catalogue,
         trace.profiles(number),
         scenario.options,
+        simulated=True,
     )
     privacy = PrivateDemand(scenario.privacy, Random(f"{scenario.seed}/{name}")) if scenario.privacy else None
     return Site(context, scenario.policy_class(context), privacy)

@@ -16,24 +16,23 @@ from ..base import ModelRefusal, Plan, Policy
 from . import table as column
 from .examples import Examples
 from .history import History
-from .ranking import Ranking
+from .ranking import POOL, Ranking
 from .schema import ELSEWHERE, Floats, Slots
 from .scorer import Scorer
 from .table import Table
 
 #: The most requests that wait to be scored.
 MAX_BATCH = 1024
+#: When ticks fall behind, an eviction rescores first if half a turn of requests, and this many, are waiting.
+MIN_STALE = 64
 #: Objects that are not resident, but are scored at every tick because they nearly are.
 RUNNERS_UP = 32
-#: The chance of saving a miss that justifies a prefetch.
+#: The chance of saving a miss, within so many turns, that justifies a prefetch.
 PREFETCH_GAIN = 0.5
 PREFETCH_HORIZON = 4.0
 MAX_PREFETCHES = 16
-BUMP = 1.0
-STORED = 1.0
-EXACT = 0
-BIAS = 1.0
-POWER = 1.0
+#: A spare copy is valued at the peer cost to this power. Above 1, it leans towards sparing the origin.
+SPARE_EXPONENT = 1.4
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,8 +48,8 @@ class Options:
 class Forecast(Policy):
     """Keeps the copies that save most for the room that they take.
 
-    With `w` the cost of a sibling fetch, a copy saves `w` on each request here if a sibling holds the object
-    too. The only copy saves 1 on each request here, and `1 - w` on each request at a sibling. A tick forecasts
+    A spare copy, of an object that a sibling holds too, saves a sibling fetch, `w`, on each request here.
+    The only copy saves 1 on each request here, and `1 - w` on each request at a sibling. A tick forecasts
     both rates for a bounded set of objects in one batch. Until the next, each request adds to its object's
     rate what the model thinks of an object asked for once.
     """
@@ -67,9 +66,10 @@ class Forecast(Policy):
         self._ranking = Ranking(self._table, self._appraise)
         self._scorer = Scorer()
         # Spare copies are still ranked by their rates when siblings cost nothing.
-        self._peer_cost = max(context.peer_cost**POWER, 0.01)
+        self._spare = max(context.peer_cost**SPARE_EXPONENT, 0.01)
         self._size_power = (context.objective is Objective.BYTES) - context.capacity.in_bytes
         self._fleet_size = 1
+        #: What a request elsewhere counts for, against one here.
         self._altruism = 0.0
         self._unscored: dict[int, int] = {}
         self._first_rate = 0.1
@@ -89,12 +89,12 @@ class Forecast(Policy):
         if cost > self.capacity.amount:
             return None
         needed = self.used + cost - self.capacity.amount
-        if needed > 0 and (EXACT or len(self._history.keys) > max(len(self._costs) // 2, 64)):
+        if needed > 0 and len(self._history.keys) > max(len(self._costs) // 2, MIN_STALE):
             self._score()
         slot = self._table.slot(key)
         self._table.state[slot, column.SIZE] = size or 1
         worth = self._appraise(slot)
-        victims = self._make_room(needed, worth, cost) if needed > 0 else []
+        victims = self._make_room(needed, worth) if needed > 0 else []
         if victims is not None:
             self._ranking.add(slot, worth)
             self._store(key, cost)
@@ -146,13 +146,13 @@ class Forecast(Policy):
         self._unscored.clear()
         newcomers = rates[(state[:, column.BORN] == start) & (state[:, column.LAST] > start)]
         if len(newcomers):
-            self._first_rate += (newcomers.sum() / len(newcomers) - self._first_rate) / 4
+            self._first_rate += (newcomers.sum() / len(newcomers) - self._first_rate) / 2
         self._rank(slots, state)
 
     def _rank(self, slots: Slots, state: Floats) -> None:
         table = self._table
         reach = min(len(self.siblings) / max(self._fleet_size - 1, 1), 1.0)
-        self._altruism = (1 - self._peer_cost) * reach * BIAS
+        self._altruism = (1 - self._spare) * reach
         held = table.worth[slots] < np.inf
         ours, rates = slots[held], state[:, column.RATE]
         weights = np.ones(len(slots))
@@ -164,7 +164,7 @@ class Forecast(Policy):
             keys = table.keys[ours].tolist()
             spare = np.fromiter(map(self.siblings.held(keys).__contains__, keys), np.bool_, len(keys))
             sole = saving + self._altruism * state[:, column.RATE_ELSEWHERE][held]
-            saving = np.where(spare, self._peer_cost * saving, sole)
+            saving = np.where(spare, self._spare * saving, sole)
         table.worth[ours] = saving * weights[held]
         self._ranking.rebuild()
         others = ~held
@@ -173,10 +173,10 @@ class Forecast(Policy):
     def _appraise(self, slot: int) -> float:
         read = self._table.state.item
         key = self._table.keys.item(slot)
-        rate: float = read(slot, column.RATE) + BUMP * self._first_rate * self._unscored.get(key, 0)
+        rate: float = read(slot, column.RATE) + self._first_rate * self._unscored.get(key, 0)
         if self._altruism:
             if self.siblings.holders(key):
-                rate *= self._peer_cost
+                rate *= self._spare
             else:
                 rate += self._altruism * read(slot, column.RATE_ELSEWHERE)
         return rate * self._size(slot) ** self._size_power if self._size_power else rate
@@ -184,17 +184,17 @@ class Forecast(Policy):
     def _size(self, slot: int) -> float:
         return self._table.state.item(slot, column.SIZE) or self._history.mean_size
 
-    def _make_room(self, needed: int, worth: float, cost: int) -> list[int] | None:
-        """Evicts the cheapest residents, unless together they save more than the newcomer would."""
+    def _make_room(self, needed: int, worth: float) -> list[int] | None:
+        """Evicts the cheapest residents, if those that are worth less than the newcomer free enough."""
         taken: list[tuple[float, int]] = []
         victims: list[int] = []
-        gain = worth * cost
-        while needed > 0 and gain > 0 and (entry := self._ranking.pop_below(worth, len(taken))):
+        while needed > 0 and (entry := self._ranking.pop_below(worth, len(taken))):
             taken.append(entry)
             victims.append(self._table.keys.item(entry[1]))
-            freed = min(self._costs[victims[-1]], needed)
-            needed -= freed
-            gain -= entry[0] * freed
+            needed -= self._costs[victims[-1]]
+            # A huge object that cannot get in would otherwise cost a walk over the whole cache at each request.
+            if len(taken) == POOL and self._table.state[self._table.worth < worth, column.SIZE].sum() < needed:
+                break
         if needed > 0:
             for kept, slot in taken:
                 self._ranking.add(slot, kept)
@@ -219,7 +219,7 @@ class Forecast(Policy):
             bar = lowest[min(len(chosen), len(lowest) - 1)][0] if room < 0 and lowest else 0.0
             rate = self._table.state.item(slot, column.RATE)
             chance = 1 - math.exp(-rate * PREFETCH_HORIZON)
-            worth = rate * (self._peer_cost if self._altruism else 1.0) * size**self._size_power
+            worth = rate * (self._spare if self._altruism else 1.0) * size**self._size_power
             if chance * (1 - bar / worth) < PREFETCH_GAIN:
                 break
             key = self._table.keys.item(slot)

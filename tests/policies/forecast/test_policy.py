@@ -1,0 +1,145 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edgehive.context import Objective, SiteContext
+from edgehive.errors import EdgeHiveError
+from edgehive.models.base import Model
+from edgehive.policies.forecast.policy import Forecast
+from edgehive.policies.forecast.schema import INPUT, OUTPUTS
+from edgehive.site import Site
+from edgehive.units import Capacity
+from edgehive.wire.v1.demand_pb2 import FleetDemand, Holdings
+
+
+def site_of(capacity, **context):
+    context = SiteContext("a", Capacity.parse(capacity), **context)
+    return Site(context, Forecast(context))
+
+
+def ask(site, keys, size=1):
+    """Serves requests as an edge would, and returns the ticks that they led to."""
+    ticks = []
+    for key in keys:
+        site.observe(key, size, 0, 0)
+        site.admit(key, size, 0)
+        if site.due(0):
+            ticks.append(site.tick(0))
+    return ticks
+
+
+@given(
+    st.sampled_from(["1", "5", "100B"]),
+    st.sampled_from(Objective),
+    st.lists(st.tuples(st.sampled_from("aaaarstf"), st.integers(0, 12), st.integers(0, 120)), max_size=150),
+)
+def test_the_policy_and_the_store_agree_and_free_room_is_always_used(capacity, objective, steps):
+    site, store = site_of(capacity, objective=objective), {}
+    policy = site.policy
+    site.on_holdings("b", Holdings(sequence=1, added=[1, 2, 3]))
+    for step, key, size in steps:
+        if step in "as" and key not in store:
+            cost = policy.capacity.cost(size)
+            fits = policy.used + cost <= policy.capacity.amount
+            if step == "a":
+                site.observe(key, size, 0, 0)
+            victims = (site.admit if step == "a" else site.restore)(key, size, 0)
+            assert not fits or victims == []
+            if victims is not None:
+                store = {each: store[each] for each in store.keys() - set(victims)} | {key: cost}
+        elif step == "r":
+            site.remove(key)
+            store.pop(key, None)
+        elif step == "f":
+            site.on_fleet_demand(FleetDemand(keys=[key], counts=[size], sites=2))
+        else:
+            assert not set(site.tick(0).prefetch) & store.keys()
+        assert policy.residents == store
+        assert policy.used == sum(store.values()) <= policy.capacity.amount
+
+
+def test_a_scan_does_not_displace_what_is_popular():
+    site = site_of("20")
+    ask(site, list(range(15)) * 100)
+    assert {key for key, _ in site.policy.predictions(15)} == set(range(15))
+    ask(site, range(100, 140))
+    assert set(range(15)) <= site.policy.residents.keys()
+
+
+@pytest.mark.parametrize(("objective", "kept"), [(Objective.HITS, {1, 2, 3, 4}), (Objective.BYTES, {0})])
+def test_the_objective_decides_between_a_large_object_and_several_small_ones(objective, kept):
+    site = site_of("100B", objective=objective)
+    for key in np.random.default_rng(0).choice(5, 1500, p=[0.44, 0.14, 0.14, 0.14, 0.14]).tolist():
+        ask(site, [key], 25 if key else 100)
+    assert set(site.policy.residents) == kept
+
+
+@pytest.mark.parametrize(("peer_cost", "kept"), [(1.0, 1), (0.1, 2)])
+def test_a_cheap_sibling_makes_a_spare_copy_give_way_to_the_only_one(peer_cost, kept):
+    site = site_of("1", peer_cost=peer_cost)
+    site.on_holdings("b", Holdings(sequence=1, added=[1]))
+    ask(site, np.random.default_rng(0).choice([1, 2], 500, p=[0.75, 0.25]).tolist())
+    assert set(site.policy.residents) == {kept}
+
+
+@pytest.mark.parametrize(
+    ("options", "held", "expected"), [({}, 99, {99}), ({}, 7, set()), ({"prefetch": 0}, 99, set())]
+)
+def test_what_rises_elsewhere_is_prefetched_from_a_sibling_within_the_budget(options, held, expected):
+    site = site_of("20", options=options)
+    site.on_holdings("b", Holdings(sequence=1, added=[held]))
+    ask(site, list(range(10)) * 30)
+    site.on_fleet_demand(FleetDemand(keys=[99], counts=[40], sites=2))
+    assert set(site.tick(0).prefetch) == expected
+
+
+@pytest.mark.parametrize("options", [{"prefetch": 2}, {"prefetch": "nan"}, {"speed": 1}])
+def test_wrong_options_are_refused(options):
+    with pytest.raises(EdgeHiveError, match="option"):
+        site_of("1", options=options)
+
+
+def test_a_large_cache_scores_a_bounded_batch_and_still_evicts_the_unwanted():
+    site, batches = site_of("20000"), []
+
+    def run(inputs):
+        batches.append(len(inputs[INPUT]))
+        return [np.zeros((batches[-1], OUTPUTS), np.float32)]
+
+    site.on_model(Model(1, run))
+    ask(site, range(20_000))
+    ask(site, list(range(0, 20_000, 2)) * 2)
+    ask(site, np.repeat(np.arange(30_000, 33_000), 2).tolist())
+    assert max(batches) < 1500
+    assert {*range(0, 20_000, 2), *range(30_000, 33_000)} <= site.policy.residents.keys()
+
+
+def test_one_large_object_can_displace_thousands_of_small_ones():
+    site = site_of("3000B", objective=Objective.BYTES)
+    ask(site, range(3000))
+    ask(site, [-1 % 2**64] * 10, size=2900)
+    assert len(site.policy.residents) == 101
+
+
+def test_memory_stops_growing_under_a_scan():
+    site = site_of("500")
+    ask(site, range(12_000))
+    tracemalloc.start()
+    try:
+        sizes = []
+        for start in (100_000, 200_000):
+            for key in range(start, start + 12_000):
+                ask(site, [key])
+            site.announce()
+            sizes.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+    assert sizes[1] - sizes[0] < 400_000
+
+
+def test_examples_reach_the_trainer_within_the_first_hundreds_of_requests():
+    ticks = ask(site_of("256MiB"), np.random.default_rng(0).zipf(1.2, 150).tolist())
+    assert sum(len(record.columns.get("examples", ())) for tick in ticks for record in tick.records) > 50
