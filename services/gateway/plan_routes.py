@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from edgehive.wire.topics import GOSSIP
 
 from ..runtime.service import Service
-from ..runtime.site_context import catalogue_keys
 
 if TYPE_CHECKING:
     from edgehive.planning.messages import Board
@@ -40,6 +39,6 @@ def plan_routes(service: Service) -> PlanRoutes | None:
     from edgehive.planning.messages import Board
     from edgehive.planning.problem_file import read_problem
 
-    board = Board(read_problem(Path(str(settings.options["problem"]))), catalogue_keys(settings))
+    board = Board(read_problem(Path(str(settings.options["problem"]))))
     service.bus.subscribe(GOSSIP, board.hear)
     return PlanRoutes(board)

@@ -50,6 +50,13 @@ def test_a_malformed_problem_is_refused_with_its_cause(old, new, cause):
     assert cause in str(caught.value)
 
 
+def test_the_order_of_keys_and_a_point_in_the_version_change_nothing():
+    document = json.loads(TEXT) | {"version": 1.0}
+    document["sites"] = dict(reversed(document["sites"].items()))
+    problem = parse_problem(json.dumps(document).encode())
+    assert (problem.sites, problem.storage.tolist()) == (["s", "t"], [2, 1])
+
+
 def test_a_legacy_encoding_and_a_missing_file_are_refused():
     with pytest.raises(EdgeHiveError, match="UTF-8"):
         parse_problem(TEXT.encode("cp1252"))

@@ -42,7 +42,6 @@ def problems(draw, plain=False):
 
 def assert_feasible(problem, solution):
     x, y = solution.stored, solution.shares
-    assert x.dtype == bool
     assert (x @ problem.sizes <= problem.storage * SLACK).all()  # 1
     assert ((y >= 0) & (y <= x[:, None, :])).all()  # 2
     assert ((y * problem.demand).sum(axis=(1, 2)) <= problem.bandwidth * SLACK).all()  # 3

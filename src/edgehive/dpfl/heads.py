@@ -37,7 +37,7 @@ class Heads:
         # The left and right borders of the picture are the same meridian.
         in_column = abs((yaw - yaws + math.pi) % (2 * math.pi) - math.pi) <= reach
         in_row = abs(pitch - pitches) <= reach
-        return (in_row[..., None] & in_column[..., None, :]).reshape(len(starts), len(self.yaw), -1).astype(np.float64)
+        return np.asarray(in_row[..., None] & in_column[..., None, :], np.float64).reshape(*yaw.shape[:2], -1)
 
 
 def read_heads(path: Path) -> Heads:

@@ -59,7 +59,7 @@ class Gossiping:
     neighbours: int | None = None
 
     def __call__(self, scene: Scene) -> Scores:
-        values = np.zeros(scene.demand.shape)
+        values = np.zeros_like(scene.demand)
         slots, count, tiles = values.shape
         stations = [Station(tiles, self.learning) for _ in scene.cells]
         urgencies = [Urgency(scene, cell) for cell in scene.cells]

@@ -43,7 +43,7 @@ def solve_central(problem: Problem, seconds: float = 60.0, gap: float = 1e-4) ->
     if not len(site):
         if needed > 0:
             raise _infeasible(problem)
-        return Solution(np.zeros((sites, files), bool), np.zeros(problem.shape), bound=all_origin)
+        return Solution(np.zeros(problem.shape), bound=all_origin)
     x, each = np.arange(sites * files), np.arange(len(site))
     y = len(x) + each
     requests, ones = problem.demand[group, file], np.ones(len(y))
@@ -84,7 +84,7 @@ def solve_central(problem: Problem, seconds: float = 60.0, gap: float = 1e-4) ->
             shares[index] * part.pack((shares[index] * part.demand).sum(axis=0)), np.ones(part.demand.shape)
         )
     bound = min(all_origin + result.mip_dual_bound * unit, problem.cost(shares))
-    return Solution(shares.any(axis=1), shares, bound=max(float(bound), 0.0))
+    return Solution(shares, bound=max(float(bound), 0.0))
 
 
 def _infeasible(problem: Problem) -> EdgeHiveError:

@@ -14,6 +14,8 @@ from .responses import best_response, lagrangian_response, priced_response
 #: The penalty on overlap, as a share of the largest saving, rises between these over each cycle of rounds.
 #: While it is low, sites can trade files; once it is high, they settle.
 _SOFT, _HARD, _CYCLE = 0.04, 0.8, 25
+#: A bit also rounds a share, so it leaves this much doubt even without noise.
+_DOUBT = 0.01
 
 
 class Solver(StrEnum):
@@ -46,7 +48,7 @@ class Negotiator:
             self.shares = lagrangian_response(part, (1 - trust * others).clip(0))
         elif self._noise.mechanism is Mechanism.RESPONSE:
             # A bit is evidence, not a share: each one lowers the odds that the requests are still unserved.
-            self.shares = best_response(part, np.ones(others.shape), worth * (1 - trust) ** others)
+            self.shares = best_response(part, np.ones(others.shape), worth * max(1 - trust, _DOUBT) ** others)
         elif self._noise.mechanism is Mechanism.LPPM or turn == self._rounds - 1 or not self._scale:
             self.shares = best_response(part, (1 - others).clip(0), worth)
         else:
@@ -100,4 +102,4 @@ def negotiate(
             f"the sites' plan sends {problem.from_origin(best):g} requests to the origin, over the backhaul of "
             f"{problem.backhaul:g}: use the central solver, which meets it or shows that the problem is infeasible"
         )
-    return Solution(best.any(axis=1), best, rounds)
+    return Solution(best, rounds)

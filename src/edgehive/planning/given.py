@@ -19,7 +19,7 @@ REPEAT = 2.0
 
 
 class GivenPlan:
-    """Sites move in the problem's order, for a fixed number of rounds. One that starts late answers the rest."""
+    """Sites move in order of name, for a fixed number of rounds. One that starts late answers the rest."""
 
     def __init__(
         self, problem: Problem, site: str, keys: Sequence[int], noise: Noise, rounds: int, source: Random

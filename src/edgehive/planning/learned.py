@@ -25,8 +25,6 @@ SILENT_PLANS = 64
 class Choice:
     #: The objects to store, best first, with their recent requests here.
     placement: dict[int, float]
-    #: What a little more room would add.
-    runners_up: set[int]
     gossip: Gossip
 
 
@@ -58,7 +56,7 @@ class LearnedPlan:
         if sender in self._heard or len(self._heard) < MAX_NEIGHBOURS:
             self._heard[sender] = self._step, routing
 
-    def plan(self, storage: float, margin: float, residents: int) -> Choice:
+    def plan(self, storage: float, residents: int) -> Choice:
         self._step += 1
         self.news = 0
         self._heard = {name: each for name, each in self._heard.items() if self._step - each[0] <= SILENT_PLANS}
@@ -72,12 +70,11 @@ class LearnedPlan:
         worth = self._worth(groups, keys)
         total = worth.sum(axis=0) * counts * (sizes if self._context.objective is Objective.BYTES else 1)
         costs = sizes if self._context.capacity.in_bytes else np.ones(len(keys))
-        stored, nearly = pack(total, costs, storage), pack(total, costs, storage + margin)
+        stored = pack(total, costs, storage)
         shares = self._noise.publish((worth[:, stored] > 0).astype(np.float64), self._rounds, self._source)
         best = np.flatnonzero(stored)[np.argsort(-(total / costs)[stored], kind="stable")]
         return Choice(
             dict(zip(keys[best].tolist(), counts[best].tolist(), strict=True)),
-            set(keys[nearly].tolist()),
             Routing(self._step, groups, keys[stored], shares, self._noise.trust(self._rounds)).encode(),
         )
 
@@ -88,8 +85,8 @@ class LearnedPlan:
         for _, routing in self._heard.values():
             _, ours, theirs = np.intersect1d(keys, routing.keys, return_indices=True)
             shared = [index for index, name in enumerate(routing.groups) if name in row]
-            rows = [row[routing.groups[index]] for index in shared]
-            unserved[np.ix_(rows, ours)] *= 1 - routing.trust * routing.shares[np.ix_(shared, theirs)]
+            rows = np.array([row[routing.groups[index]] for index in shared], np.int64)
+            unserved[rows[:, None], ours] *= 1 - routing.trust * routing.shares[shared][:, theirs]
         # Leaving alone what another site most likely serves makes one copy the fleet's, and keeps it so.
         worth = (1 - self._context.peer_cost) * unserved * (unserved > 0.5)
         worth[0] += self._context.peer_cost

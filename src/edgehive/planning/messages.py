@@ -45,7 +45,8 @@ class Routing:
 class Board:
     """The latest routing that each site of a problem has published. Edges and gateways each keep one."""
 
-    def __init__(self, problem: Problem, keys: Sequence[int]) -> None:
+    def __init__(self, problem: Problem, keys: Sequence[int] = ()) -> None:
+        """A gateway lacks the fleet key, so it gives no `keys`, and checks only how many a message has."""
         self.problem = problem
         self.keys = np.array(keys, np.uint64)
         self.shares = np.zeros(problem.shape)
@@ -56,7 +57,8 @@ class Board:
         problem, routing = self.problem, Routing.decode(gossip)
         if sender not in problem.sites:
             raise ValueError("the sender is not a site of the problem")
-        if routing.groups != list(problem.groups) or not np.array_equal(routing.keys, self.keys):
+        same_files = np.array_equal(routing.keys, self.keys) or not len(self.keys)
+        if routing.groups != list(problem.groups) or routing.shares.shape != problem.demand.shape or not same_files:
             raise ValueError("the sender works on another problem")
         site = problem.sites.index(sender)
         # A site cannot draw the requests of a group that it has no link to.

@@ -95,14 +95,17 @@ class Problem:
 
 @dataclass(frozen=True, slots=True)
 class Solution:
-    #: x, by site and file.
-    stored: Flags
     #: y, by site, group and file: the share of those requests that the site serves.
     shares: Floats
     #: Rounds of messages between the sites.
     rounds: int = 0
     #: From the central solver: no plan costs less than this.
     bound: float | None = None
+
+    @property
+    def stored(self) -> Flags:
+        """x, by site and file. A site stores just what it serves."""
+        return np.asarray(self.shares.any(axis=1))
 
 
 def without_surplus(shares: Floats) -> Floats:

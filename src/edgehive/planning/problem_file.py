@@ -36,7 +36,7 @@ class _Group(_Strict):
 
 
 class _Document(_Strict):
-    version: int
+    version: float
     sites: dict[str, _Site] = Field(min_length=1)
     groups: dict[str, _Group] = Field(min_length=1)
     sizes: dict[str, Annotated[float, Field(ge=1e-6, le=1e15)]] = Field(default_factory=dict)
@@ -55,8 +55,9 @@ def read_problem(path: Path) -> Problem:
 
 def parse_problem(data: bytes) -> Problem:
     document = _validated(_decoded(data))
-    groups, sites = document.groups.values(), document.sites.values()
     # Sorted, so that the order in which a tool wrote the file changes nothing.
+    document.sites, document.groups = dict(sorted(document.sites.items())), dict(sorted(document.groups.items()))
+    groups, sites = document.groups.values(), document.sites.values()
     files = sorted({name for group in groups for name in group.demand})
     if not files:
         raise EdgeHiveError('no group asks for anything: give a demand such as {"/a.mp4": 10}')
@@ -92,7 +93,7 @@ def describe(problem: Problem, solution: Solution) -> dict[str, object]:
         "origin_requests": problem.from_origin(solution.shares),
         "rounds": solution.rounds,
         "placement": {
-            site: [problem.files[file] for file in np.flatnonzero(stored)]
+            site: [problem.files[file] for file in np.flatnonzero(stored).tolist()]
             for site, stored in zip(problem.sites, solution.stored, strict=True)
         },
         "routing": [
@@ -102,7 +103,7 @@ def describe(problem: Problem, solution: Solution) -> dict[str, object]:
                 "file": problem.files[file],
                 "share": float(solution.shares[site, group, file]),
             }
-            for site, group, file in np.argwhere(solution.shares)
+            for site, group, file in np.argwhere(solution.shares).tolist()
         ],
     }
 
@@ -133,7 +134,7 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
 def _validated(content: object) -> _Document:
     if not isinstance(content, dict) or "version" not in content:
         raise EdgeHiveError(f'expected an object with "version": {VERSION}, "sites" and "groups"')
-    if content["version"] != VERSION:
+    if isinstance(content["version"], int | float) and content["version"] != VERSION:
         raise EdgeHiveError(f"its version is {content['version']!r:.40}, and this EdgeHive reads version {VERSION}")
     try:
         return _Document.model_validate(content)

@@ -72,4 +72,4 @@ def _bracket(part: Part, at: Callable[[float, Flags | None], Floats], highest: f
             low, over = toll, shares
         else:
             high = toll
-    return over, at(high, over.any(axis=0))
+    return over, at(high, over.sum(axis=0) > 0)

@@ -77,7 +77,7 @@ class Dpfl(Pinning):
         self._requests, self._began = [], now
         self._slots += 1
         demand = self._station.learn(Slot(users, columns, np.ones(len(users))))
-        by_place = np.bincount(self._station.places, demand, self._options.width)
+        by_place = np.bincount(self._station.places, demand, self._options.width).astype(np.float64)
         self._recycle()
         self._place(len(users))
         wanted = (key for key, expected in self._expected.items() if expected >= PREFETCH_REQUESTS)

@@ -14,10 +14,12 @@ from ..planning.mechanisms import Mechanism, Noise
 from ..planning.problem_file import read_problem
 from ..wire.v1.gossip_pb2 import Gossip
 from .base import Plan
-from .pinning import MARGIN, Pinning
+from .pinning import Pinning
 
 #: A learned plan is renewed after as many requests as the site holds objects, and no fewer than this.
 MIN_REQUESTS = 32
+#: How much of the capacity a learned plan fills. The rest is for objects that have appeared since.
+PLANNED_SHARE = 0.8
 #: A learned plan prefetches an object that has this many recent requests.
 PREFETCH_REQUESTS = 3.0
 #: Seconds between attempts to fetch what a given plan still lacks. They double from the first to the last.
@@ -71,14 +73,14 @@ class Planned(Pinning):
         return list(islice(self._expected.items(), limit))
 
     def _replan(self, plan: LearnedPlan) -> Plan:
-        held, room = len(self.residents), self.capacity.amount
+        held = len(self.residents)
         if plan.news < min(max(held, MIN_REQUESTS), MAX_OBJECTS):
             return Plan()
-        choice = plan.plan(self.share * room, MARGIN * room + 1, held)
+        choice = plan.plan(PLANNED_SHARE * self.capacity.amount, held)
         fresh = [key for key, count in choice.placement.items() if count >= PREFETCH_REQUESTS]
         prefetch = [key for key in fresh if key not in self.residents and key not in self._expected]
         self._expected = choice.placement
-        self._pin(list(choice.placement), choice.runners_up)
+        self._pin(list(choice.placement), ())
         return Plan(prefetch=prefetch, gossip=choice.gossip)
 
     def _negotiate(self, plan: GivenPlan, now: float) -> Plan:

@@ -5,7 +5,7 @@ import pytest
 
 from edgehive.dpfl.heads import read_heads, synthetic_heads
 from edgehive.dpfl.methods import METHODS, Cell, Scene
-from edgehive.lab.papers.dpfl import Setup, measure
+from edgehive.lab.papers.dpfl import Setup, measure, run
 
 
 @pytest.mark.parametrize("videos", ["lo2017", "wu2017"])
@@ -31,3 +31,9 @@ def test_the_delay_aware_variant_caches_for_the_viewer_whom_a_miss_would_make_la
     scene = Scene([Cell(seen, delay, delay)], capacity=1, fetch_delay=0.01, deadline=0.02)
     assert scene.cached(METHODS["dpfl"](scene).values)[10:, 0, 1].mean() == 0
     assert scene.cached(METHODS["dpfl-delay"](scene).values)[10:, 0, 1].mean() > 0.7
+
+
+def test_without_data_the_report_says_that_it_is_synthetic():
+    report = run(None, True, 0, lambda step: None, lambda: 0.0)
+    assert "Synthetic" in report.notes[0]
+    assert {row["experiment"] for row in report.results} == {"default", "capacity", "stations", "grid"}

@@ -16,7 +16,7 @@ def check_epsilon(epsilon: float) -> None:
 
 def uniform(source: Random, count: int) -> NDArray[np.float64]:
     """Draws in (0, 1], on a grid of 2^-53. With `SystemRandom` they come from the operating system."""
-    return ((np.frombuffer(source.randbytes(8 * count), "<u8") >> 11) + 1) * 2.0**-53
+    return np.asarray(((np.frombuffer(source.randbytes(8 * count), "<u8") >> 11) + 1) * 2.0**-53)
 
 
 def discrete_laplace(source: Random, epsilon: float, count: int) -> NDArray[np.int64]:
@@ -39,4 +39,4 @@ def flip_chance(epsilon: float) -> float:
 def randomised_response(source: Random, epsilon: float, shares: NDArray[np.float64]) -> NDArray[np.bool_]:
     """One bit for each value in [0, 1]. No value makes either bit over exp(epsilon) times likelier than another."""
     flip = flip_chance(epsilon)
-    return uniform(source, shares.size).reshape(shares.shape) <= flip + (1 - 2 * flip) * shares.clip(0, 1)
+    return np.asarray(uniform(source, shares.size).reshape(shares.shape) <= flip + (1 - 2 * flip) * shares.clip(0, 1))

@@ -70,6 +70,7 @@ def run(data: Path | None, quick: bool, seed: int, progress: Progress, clock: Ca
         "warm-up. In the sweep of grids a cache holds a quarter of the tiles.",
         "Delays come from a model with assumed values. Every method gets multicast, unless the column says unicast.",
         "Regret is the hits that a station loses to the oracle in a slot.",
+        "The paper puts its two algorithms, here dpfl and dpfl-delay, at least 38% above all seven of its baselines.",
     ]
     return Report("Tile caching for 360-degree video (Tharakan et al.)", rows, sections, notes)
 
@@ -81,7 +82,7 @@ def measure(setup: Setup, videos: Sequence[Heads], seed: int, methods: Sequence[
     for name in methods:
         scores = [METHODS[name](scene) for scene in scenes]
         tallies = [_tally(scene, each.values) for scene, each in zip(scenes, scores, strict=True)]
-        requests, hits, delay, unicast, late, quality, regret = sum(each.sum(axis=0) for each in tallies).tolist()
+        requests, hits, delay, unicast, late, quality, regret = np.vstack(tallies).sum(axis=0).tolist()
         turns = sum(len(each) * len(scene.cells) for each, scene in zip(tallies, scenes, strict=True))
         shortest = min(map(len, tallies))
         lost = np.mean([each[:shortest, -1] / len(scene.cells) for each, scene in zip(tallies, scenes, strict=True)], 0)
@@ -113,7 +114,7 @@ def _tally(scene: Scene, scores: Floats) -> Floats:
         held = cached[:, index, None]
         fetch = scene.fetch_delay * (1 - held)
         late = cell.multicast + fetch > scene.deadline
-        each = [1, held, cell.multicast + fetch, cell.unicast + fetch, late]
+        each: list[Floats] = [np.ones(1), held, cell.multicast + fetch, cell.unicast + fetch, late]
         quality = held * -np.log10(((held - cell.seen) ** 2).clip(_LEAST_ERROR))
         figures = [*(cell.seen * figure for figure in each), quality, cell.seen * (best[:, index, None] - held)]
         total += np.stack([figure.sum(axis=(1, 2)) for figure in figures], axis=1)

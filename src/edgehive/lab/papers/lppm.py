@@ -14,7 +14,7 @@ from ...planning.mechanisms import Mechanism, Noise
 from ...planning.problem import Problem
 from ...policies.lrfu import Lrfu
 from ...units import Capacity
-from ..report import Report, Row, Section, Unit
+from ..report import Chart, Report, Row, Section, Table, Unit
 from .sweeps import Progress, sweep_parts
 
 SITES, FILES, STORAGE, SKEW = 3, 50, 10, 0.8
@@ -83,7 +83,7 @@ def run(data: Path | None, quick: bool, seed: int, progress: Progress, clock: Ca
                 measured[setup] = list(_measure(setup, seeds, gap=5e-3 if quick else 1e-3))
             swept += [{"experiment": name, **row} for row in measured[setup]]
         rows += swept
-        parts = [
+        parts: list[Table | Chart] = [
             *sweep_parts(swept, name, "cost", "Serving cost", Unit.PLAIN, log=name == "epsilon"),
             sweep_parts(swept, name, "above_optimum", "Cost above the optimum's lower bound", Unit.PERCENT)[0],
         ]
@@ -93,6 +93,8 @@ def run(data: Path | None, quick: bool, seed: int, progress: Progress, clock: Ca
         f"Zipf({SKEW}) demand, and unless swept 30 groups, 4,000 requests, 40 links, bandwidth 1,000 and epsilon 0.1.",
         "lppm is Algorithm 1 with the paper's noise at epsilon for each message, which is not differentially private. "
         "response is randomised response at epsilon over the whole negotiation.",
+        "The paper takes Algorithm 1 for the optimum. It puts LPPM 10.1% above that at an epsilon of 0.01 and 1.2% "
+        "above at 100, and 17.3% below LRFU on average.",
     ]
     return Report("Private placement and routing (Zeng et al.)", rows, sections, notes)
 
