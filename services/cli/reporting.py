@@ -1,5 +1,6 @@
 """What `simulate` and `reproduce` share: progress on standard error, and a report in the forms asked for."""
 
+import io
 import os
 import sys
 import time
@@ -82,6 +83,8 @@ class Outputs:
 
     def publish(self, report: Report, already_said: Sequence[str] = ()) -> None:
         """Standard output comes first, so that a full disk loses no results."""
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
         if self.as_json:
             sys.stdout.write(to_json(report))
         elif STDOUT not in (self.csv, self.html):

@@ -41,7 +41,6 @@ _TIME_UNITS = (("Days", 86_400), ("Hours", 3_600), ("Minutes", 60))
 
 def compare(trace: Trace, results: Sequence[Result]) -> Report:
     """The results are of one trace and differ only in policy and capacity."""
-    first = results[0]
     rows = [result.row() for result in results]
     shown = [row | {"capacity": str(result.scenario.capacity)} for row, result in zip(rows, results, strict=True)]
     capacities = list(dict.fromkeys(result.scenario.capacity for result in results))
@@ -55,14 +54,18 @@ def compare(trace: Trace, results: Sequence[Result]) -> Report:
         alike = [result for result in results if result.scenario.capacity == capacity]
         title = f"Over time and by edge, at {capacity}" + ("" if capacity.in_bytes else " objects")
         sections.append(Section(title, [*_over_time(trace, alike), *_by_edge(alike)]))
-    edges = len(first.by_edge)
-    title = f"{trace.name}: {len(trace):,} requests for {len(trace.key_names):,} objects, on {edges} edge"
-    return Report(title + "s" * (edges > 1), rows, sections, [*trace.notes, *_assumptions(results)])
+    size = f"{_count(len(trace), 'request')} for {_count(len(trace.key_names), 'object')}"
+    title = f"{trace.name}: {size}, on {_count(len(results[0].by_edge), 'edge')}"
+    return Report(title, rows, sections, [*trace.notes, *_assumptions(results)])
 
 
 def is_baseline(policy: type[Policy]) -> bool:
     """Whether this is one of the classic policies or bounds, which have no options."""
     return issubclass(policy, Evicting | Lru | Bound) and policy.__module__.startswith("edgehive.policies.")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + "s" * (number != 1)
 
 
 def _mark(result: Result) -> Mark:

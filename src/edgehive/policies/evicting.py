@@ -4,9 +4,12 @@ import heapq
 from abc import abstractmethod
 from collections import OrderedDict
 from itertools import count
+from typing import TypeVar
 
 from ..context import SiteContext
 from .base import Policy
+
+T = TypeVar("T")
 
 _HISTORY_PER_RESIDENT = 10
 _MIN_HISTORY = 4096
@@ -33,6 +36,11 @@ class Evicting(Policy):
     def history_limit(self) -> int:
         """How many objects that are not resident the policy may remember."""
         return max(_MIN_HISTORY, _HISTORY_PER_RESIDENT * len(self._costs))
+
+    def _remember(self, history: OrderedDict[int, T], key: int, value: T) -> None:
+        history[key] = value
+        while len(history) > self.history_limit:
+            history.popitem(last=False)
 
     def _admits(self, key: int, cost: int) -> bool:
         """Whether a newcomer deserves an eviction. Not asked while there is room."""
@@ -133,7 +141,7 @@ class Remembering(Ranked):
             self._tallies[key] = tally = self._counted(self._tallies[key])
             self._ranking[key] = self._score(tally)
         else:
-            self._remember(key, self._counted(self._history.pop(key, 0.0)))
+            self._remember(self._history, key, self._counted(self._history.pop(key, 0.0)))
 
     def _counted(self, tally: float) -> float:
         """The tally after one more request. That of an unknown object is 0."""
@@ -148,9 +156,4 @@ class Remembering(Ranked):
 
     def _drop(self, key: int) -> None:
         super()._drop(key)
-        self._remember(key, self._tallies.pop(key))
-
-    def _remember(self, key: int, tally: float) -> None:
-        self._history[key] = tally
-        while len(self._history) > self.history_limit:
-            self._history.popitem(last=False)
+        self._remember(self._history, key, self._tallies.pop(key))

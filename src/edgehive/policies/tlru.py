@@ -34,7 +34,7 @@ class Tlru(Ranked):
         if key in self._costs:
             self._hold(key, interval)
         else:
-            self._remember(key, (self._clock, interval))
+            self._remember(self._history, key, (self._clock, interval))
 
     def _admits(self, key: int, cost: int) -> bool:
         idle = self._clock - next(iter(self._held.values()))[0]
@@ -51,7 +51,7 @@ class Tlru(Ranked):
 
     def _drop(self, key: int) -> None:
         super()._drop(key)
-        self._remember(key, self._held.pop(key))
+        self._remember(self._history, key, self._held.pop(key))
 
     def _expired(self) -> int | None:
         first = self._ranking.lowest()
@@ -61,8 +61,3 @@ class Tlru(Ranked):
         self._held[key] = (self._clock, interval)
         lifetime = 0 if interval == math.inf else max(LIFETIME * interval, len(self._costs))
         self._ranking[key] = self._clock + lifetime
-
-    def _remember(self, key: int, usage: tuple[int, float]) -> None:
-        self._history[key] = usage
-        while len(self._history) > self.history_limit:
-            self._history.popitem(last=False)

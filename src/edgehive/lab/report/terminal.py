@@ -43,13 +43,19 @@ def _print_table(source: Table, console: Console) -> None:
     for index, (column, numeric) in enumerate(zip(source.columns, numeric_columns(source), strict=True)):
         # Titles wrap before values do, and a table that is too wide overflows: no figure is ever cut short.
         values = [row[index] for row in rows]
-        words = [*column.title.split(), *(values if numeric else (value[:40] for value in values))]
+        words = [*_in_two_lines(column.title), *(values if numeric else (value[:40] for value in values))]
         width = max((_text(word).cell_len for word in words), default=1)
         grid.add_column(_text(column.title), justify="right" if numeric else "left", width=width, overflow="fold")
     for row in rows:
         grid.add_row(*map(_text, row))
     grid.width = console.measure(grid, options=console.options.update_width(sys.maxsize)).maximum
     console.print(grid, crop=False)
+
+
+def _in_two_lines(title: str) -> tuple[str, str]:
+    words = title.split()
+    splits = [(" ".join(words[:count]), " ".join(words[count:])) for count in range(len(words) + 1)]
+    return min(splits, key=lambda lines: max(map(len, lines)))
 
 
 def _text(text: str, style: str = "") -> Text:
