@@ -2,15 +2,18 @@
 
 import asyncio
 import socket
+import ssl
 import struct
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
 import h11
+import trustme
 
 from edgehive.metrics import Meter
 from edgehive.services.runtime.settings import Settings
 from edgehive.services.runtime.web.server import Server
+from edgehive.services.runtime.web.tls import server_context
 
 
 def get(target="/", *lines, method="GET"):
@@ -86,6 +89,15 @@ async def connect(port, **options):
 async def ask(port, data, **options):
     async with connect(port, **options) as wire:
         return await wire.ask(data)
+
+
+def certified(folder):
+    """For 127.0.0.1: a server's TLS context, a client's that trusts it, and the issuer's certificate file."""
+    authority, ca_file, pem = trustme.CA(), folder / "ca.pem", folder / "server.pem"
+    authority.cert_pem.write_to_path(ca_file)
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+    tls = server_context(Settings(web={"tls_certificate": pem}).web)
+    return tls, ssl.create_default_context(cafile=ca_file), ca_file
 
 
 def listener():

@@ -6,6 +6,8 @@ import socket
 import ssl
 from urllib.parse import quote, urlsplit
 
+from edgehive.errors import EdgeHiveError
+
 from ..settings.web import WebSettings
 from .channel import Body, Sweeper
 from .errors import UpstreamError
@@ -40,7 +42,12 @@ class Upstream:
         parts = urlsplit(url)
         self.url, self.name = url, name
         self.timeout = timeout or settings.origin_timeout
-        self.host = (host or parts.netloc.rpartition("@")[2]).encode("idna")
+        if "@" in parts.netloc or parts.query:
+            raise EdgeHiveError(f"the URL of {name} at {parts.hostname} may hold neither a password nor a query")
+        try:
+            self.host = (host or parts.netloc).encode("idna")
+        except UnicodeError:
+            raise EdgeHiveError(f"{host or parts.netloc!r} is not a valid host name") from None
         self._prefix = quote(parts.path.rstrip("/"), safe="/%:@!$&'()*+,;=").encode()
         self._tls = client_context(settings.ca_file) if parts.scheme == "https" else None
         self._address = parts.hostname or "", parts.port or (443 if self._tls else 80)

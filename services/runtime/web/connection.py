@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import re
+import sys
 from collections.abc import AsyncIterator, Awaitable
 from typing import TYPE_CHECKING
 
@@ -30,6 +31,8 @@ class Connection(Channel):
     def __init__(self, server: "Server") -> None:
         super().__init__()
         self._server = server
+        #: TLS keeps an encrypted copy of all that is written, so a larger body must be streamed.
+        self.largest_write = READ_AHEAD if server.secure else sys.maxsize
         self._peer = b""
         self._buffer = b""
         self._request: Request | None = None
@@ -208,6 +211,8 @@ class Connection(Channel):
         if isinstance(body, Body) and body.complete and request.method != b"HEAD" and not response.tunnel:
             body = body.take()
         length = len(body) if isinstance(body, bytes) and (body or response.length is None) else response.length
+        if isinstance(body, bytes) and len(body) > self.largest_write:
+            body = _pieces(body)
         head, chunked, keep_alive = self._head(request, response, length)
         silent = request.method == b"HEAD" or not (has_body(response.status) or response.tunnel)
         sent, failed = 0, False
@@ -325,6 +330,11 @@ class Connection(Channel):
                 self._refuse(HttpError(408, f"the headers took more than {limits.header_timeout:g} s"))
         elif self.quiet >= limits.idle_timeout:
             self.transport.close()
+
+
+async def _pieces(body: bytes) -> AsyncIterator[bytes]:
+    for start in range(0, len(body), READ_AHEAD):
+        yield body[start : start + READ_AHEAD]
 
 
 def _origin_form(method: bytes, target: bytes, block: bytes) -> tuple[bytes, bytes]:

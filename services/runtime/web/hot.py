@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from edgehive.metrics import Meter, Source
 
 from .connection import Connection
-from .messages import Request
+from .messages import Request, Response
 from .syntax import Headers, format_headers, has_body, status_line
 
 #: The object's key and size, the user, and the user's features.
@@ -18,8 +18,6 @@ Hit = tuple[int, int, bytes, bytes | None]
 #: Hits are handed over after this long, or as soon as there are this many: a batch must not stall the loop.
 _DRAIN_DELAY = 0.02
 _BATCH = 128
-#: A larger body is written from where it lies, not copied behind its head.
-_COPY_LIMIT = 16 * 1024
 _MAX_VARIANTS = 16
 _ENTRY_OVERHEAD = 1024
 
@@ -59,6 +57,10 @@ class HotResponse:
         self._head_expires = min(self.born + age + 1, self.expires)
         self._used = True
 
+    async def _response(self, now: float) -> Response:
+        age = b"Age", b"%d" % max(0, now - self.born)
+        return Response(self.status, [*self.headers, age], self.body, reason=self.reason)
+
 
 class HotTable:
     """Holds at most `budget` bytes, and makes room by second chance. Losing an entry only costs speed."""
@@ -75,6 +77,7 @@ class HotTable:
         self._held = 0
         self._hits: list[Hit] = []
         self._sent = 0
+        self._timer: asyncio.TimerHandle | None = None
 
     def find(self, request: Request) -> HotResponse | None:
         """The entry for a request, whether or not it is still fresh."""
@@ -101,19 +104,23 @@ class HotTable:
                 self._remove(entry)
                 return False
             entry._build_head(now)
-        head, body = entry._head, entry.body
-        if len(body) <= _COPY_LIMIT:
-            connection.transport.write(head + body)
+        size, hits = len(entry.body), self._hits
+        if not self._timer:
+            self._timer = asyncio.get_running_loop().call_later(_DRAIN_DELAY, self._drain_when_due)
+        hits.append((entry.key, entry.size, envelope.user, envelope.features))
+        self._sent += size
+        if size <= connection.largest_write:
+            connection.transport.writelines((entry._head, entry.body))
+            connection.finish(entry._head, size)
         else:
-            connection.transport.writelines((head, body))
-        connection.finish(head, len(body))
-        if not self._hits:
-            asyncio.get_running_loop().call_later(_DRAIN_DELAY, self.drain)
-        self._hits.append((entry.key, entry.size, envelope.user, envelope.features))
-        self._sent += len(body)
-        if len(self._hits) >= _BATCH:
+            connection.respond(entry._response(now))
+        if len(hits) >= _BATCH:
             self.drain()
         return True
+
+    def _drain_when_due(self) -> None:
+        self._timer = None
+        self.drain()
 
     def drain(self) -> None:
         """Counts the hits since the last call in the meter, and hands them to `on_hits`."""

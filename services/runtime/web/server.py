@@ -71,6 +71,7 @@ class Server:
             backlog=4096,
             ssl=self._tls,
             ssl_handshake_timeout=self.limits.header_timeout if self._tls else None,
+            ssl_shutdown_timeout=self.limits.idle_timeout if self._tls else None,
         )
         others = [asyncio.create_task(work) for work in alongside]
         try:
@@ -101,7 +102,8 @@ class Server:
 
     def admit(self, connection: Connection) -> bool:
         self._sweeper.add(connection)
-        return len(self._sweeper.channels) <= self.limits.max_connections
+        # A request outlives its connection if the client leaves before the response.
+        return max(len(self._sweeper.channels), len(self._tasks) + 1) <= self.limits.max_connections
 
     def release(self, connection: Connection) -> None:
         self._sweeper.channels.discard(connection)

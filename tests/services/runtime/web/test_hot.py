@@ -1,4 +1,5 @@
 import time
+import tracemalloc
 
 import pytest
 
@@ -6,7 +7,7 @@ from edgehive.metrics import Meter
 from edgehive.services.runtime.web.hot import HotResponse, HotTable
 from edgehive.services.runtime.web.messages import Response
 from tests.support.waiting import eventually
-from tests.support.wire import connect, get, serving
+from tests.support.wire import certified, connect, get, serving
 
 
 def entry(key=1, target=b"/", body=b"hot", age=0, life=600, **more):
@@ -86,3 +87,19 @@ async def test_pipelined_hits_and_misses_keep_their_order_and_all_hits_are_repor
     wire.writer.write_eof()
     assert [(await wire.answer()).status for _ in range(1000)] == ([200] * 499 + [404]) * 2
     await eventually(lambda: len(wire.hits) == 998)
+
+
+@pytest.mark.parametrize("secure", [False, True])
+async def test_a_large_body_is_not_copied_for_a_slow_client(secure, tmp_path):
+    tls, trust, _ = certified(tmp_path) if secure else (None, None, None)
+    body, hot = bytes(range(256)) * (1 << 17), HotTable(1 << 26, Meter(), len)
+    hot.put(entry(body=body, age=5))
+    async with serving(None, shortcut=hot.answer, tls=tls) as server, connect(server.port, ssl=trust) as wire:
+        tracemalloc.start()
+        wire.send(get())
+        head = await wire.head()
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        assert peak < len(body) / 4
+        assert b"\r\nAge: " in head
+        assert await wire.reader.readexactly(len(body)) == body

@@ -1,12 +1,10 @@
 import asyncio
 import hashlib
 import os
-import ssl
 from contextlib import asynccontextmanager
 
 import h11
 import pytest
-import trustme
 import websockets
 
 from edgehive.errors import EdgeHiveError
@@ -17,7 +15,7 @@ from edgehive.services.runtime.web.messages import Response
 from edgehive.services.runtime.web.proxy import Origins, pass_through
 from edgehive.services.runtime.web.tls import server_context
 from tests.support.waiting import eventually
-from tests.support.wire import ask, connect, forever, get, ok, once, replying, scripted, serving
+from tests.support.wire import ask, certified, connect, forever, get, ok, once, replying, scripted, serving
 
 MIB = 1 << 20
 
@@ -288,10 +286,7 @@ async def test_websocket_passes_both_ways_and_outlasts_the_timeouts():
 
 
 async def test_tls_works_on_both_sides_and_an_unknown_issuer_is_refused(tmp_path):
-    authority, ca_file, pem = trustme.CA(), tmp_path / "ca.pem", tmp_path / "server.pem"
-    authority.cert_pem.write_to_path(ca_file)
-    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
-    tls, trust = server_context(Settings(web={"tls_certificate": pem}).web), ssl.create_default_context(cafile=ca_file)
+    tls, trust, ca_file = certified(tmp_path)
     body, heard = os.urandom(4 * MIB), []
     async with scripted(replying(ok(body), heard), ssl=tls) as origin:
         url = origin.url.replace("http", "https")
@@ -301,6 +296,13 @@ async def test_tls_works_on_both_sides_and_an_unknown_issuer_is_refused(tmp_path
         async with proxy(url) as port:
             assert b"its certificate is not trusted" in (await ask(port, get())).body
     assert b"X-Forwarded-Proto: https" in heard[0]
+
+
+@pytest.mark.parametrize("url", ["http://ann:secret@site.test", "http://site.test/?a", "http://site..test"])
+def test_an_origin_url_that_cannot_be_honoured_is_refused(url):
+    with pytest.raises(EdgeHiveError, match="site") as refusal:
+        Origins(Settings(origin=url))
+    assert "secret" not in str(refusal.value)
 
 
 @pytest.mark.parametrize("name", ["missing.pem", "junk.pem"])

@@ -281,6 +281,22 @@ async def test_connections_past_the_limit_are_refused_until_one_ends():
         await eventually(served)
 
 
+async def test_requests_whose_clients_have_left_count_against_the_limit():
+    began = asyncio.Event()
+
+    async def handler(request):
+        began.set()
+        await forever()
+
+    async with serving(handler, Settings(web={"max_connections": 1, "drain_timeout": 0.1})) as server:
+        async with connect(server.port) as wire:
+            wire.send(get())
+            await began.wait()
+            wire.reset()
+            await wire.writer.wait_closed()
+        assert [(await ask(server.port, get())).status for _ in range(2)] == [503, 503]
+
+
 async def test_a_drain_finishes_requests_under_way_and_closes_the_rest():
     began, proceed, stop, servers = asyncio.Event(), asyncio.Event(), asyncio.Event(), []
 
