@@ -90,6 +90,6 @@ def _warnings(status: Json) -> Iterator[Text]:
             yield Text(f"The {role} has stopped reporting.", "red")
     for fault in status["faults"]:
         yield Text(f"Injected: {fault['name']} on {fault['site']}", "yellow")
-    reasons = {edge["id"]: edge["standing"]["reasons"] for edge in status["edges"] if edge["standing"]}
+    reasons = {edge["id"]: edge["standing"]["summary"] for edge in status["edges"] if edge["standing"]}
     for site in status["suspects"]:
-        yield Text(f"Suspect: {site}" + (f" ({'; '.join(reasons[site])})" if reasons.get(site) else ""), "bold red")
+        yield Text(f"Suspect: {site}. {reasons.get(site, '')}", "bold red")

@@ -52,7 +52,7 @@ class Explanation(Document):
         """The rest in a sentence, for people."""
         if self.held:
             ttl = self.ttl or 0
-            freshness = f"fresh for {ttl} s more" if ttl > 0 else f"stale for {-ttl} s"
+            freshness = f"fresh for another {_roughly(ttl)}" if ttl > 0 else f"stale for {_roughly(-ttl)}"
             extent = "" if self.complete else ", in part"
             return f"{format_size(self.size)} in the {self.tier} tier{extent}, {freshness}."
         if self.bypassed:
@@ -60,3 +60,8 @@ class Explanation(Document):
         if self.refusal:
             return f"Not stored: {REASONS.get(self.refusal, self.refusal)}."
         return "Nobody asked for it here lately, or it was evicted or purged."
+
+
+def _roughly(seconds: int) -> str:
+    length, unit = next((each for each in ((86400, "d"), (3600, "h"), (60, "min")) if seconds >= 2 * each[0]), (1, "s"))
+    return f"{seconds // length} {unit}"

@@ -17,6 +17,13 @@ from .traffic import Window
 _ROUNDS = 60
 #: No edge has this id.
 _FLEET = ""
+#: Other reasons read well as they are.
+_ODDITIES = {
+    "oversized": "far larger than the others'",
+    "spiky": "concentrated in a few weights",
+    "opposed": "pointed against the others'",
+    "non-finite": "not finite",
+}
 
 
 class Overview:
@@ -103,10 +110,12 @@ def _training(status: TrainingStatus) -> Training:
 
 
 def _standing(standing: SiteStanding) -> Standing:
+    reasons = [plain(reason, 200) for reason in standing.reasons[:8]]
     return Standing(
         suspicion=min(max(_finite(standing.suspicion) or 0.0, 0.0), 1.0),
         suspect=standing.suspect,
-        reasons=[plain(reason, 200) for reason in standing.reasons[:8]],
+        reasons=reasons,
+        summary=f"Its updates are {' and '.join(_ODDITIES.get(each, each) for each in reasons)}." if reasons else "",
         quarantined=standing.quarantined,
         last_round=standing.last_round,
     )

@@ -10,6 +10,9 @@ class Standing(Document):
     """From 0 to 1."""
     suspect: bool
     reasons: list[str]
+    """What was odd, such as `oversized` or `opposed`."""
+    summary: str
+    """The reasons in words, for people. Empty if there are none."""
     quarantined: bool
     last_round: int
     """The last round in which the site took part."""

@@ -34,8 +34,8 @@ export function showConcerns(status) {
     }
   }
   if (status.suspects.length) {
-    const reasons = status.edges.find((edge) => edge.id === status.suspects[0])?.standing?.reasons;
-    const why = status.suspects.length === 1 && reasons?.length ? `Why: ${reasons[0]}.` : "";
+    const summary = status.edges.find((edge) => edge.id === status.suspects[0])?.standing?.summary;
+    const why = status.suspects.length === 1 ? (summary ?? "") : "The table of edges says why.";
     rows.push(["bad", `${some(status.suspects)} ${status.suspects.length > 1 ? "look" : "looks"} hostile.`, why]);
   }
   if (status.faults.length) {

@@ -63,7 +63,7 @@ class Row {
     const budget = privacy ? `, ε ${short(privacy.epsilon)} spent` : "";
     model.show(version, {}, (edge.policy ?? "") + budget);
     const level = { [standing?.suspect ? "alarm" : "neutral"]: standing?.suspicion };
-    suspicion.show(standing?.suspicion.toFixed(2) ?? NONE, level, standing?.reasons.join("; "));
+    suspicion.show(standing?.suspicion.toFixed(2) ?? NONE, level, standing?.summary);
 
     this.#quarantined = Boolean(standing?.quarantined);
     const action = this.#quarantined ? "Release" : "Quarantine";

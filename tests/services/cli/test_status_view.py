@@ -26,8 +26,8 @@ def test_a_busy_edge_fits_on_one_line_and_words_are_not_markup():
     meter.gauges |= {"used": 1, "capacity": 2, "model_version": 12}
     meter.labels["provider"] = "CPUExecutionProvider"
     overview.ledger.add(Role.EDGE, "edge-1", meter.report(), 1)
-    standing = SiteStanding(site="edge-1", suspicion=0.9, suspect=True, reasons=["[/bold] :smile:"])
+    standing = SiteStanding(site="edge-1", suspicion=0.9, suspect=True, reasons=["oversized", "[/b] :smile:"])
     overview.training = TrainingStatus(sites=[standing])
     lines = shown(overview, ["edge-1"])
     assert "edge-1 suspect 4,000,000 75.0% 0.0% 25.0% 50% 12 CPU 0.90" in lines
-    assert "Suspect: edge-1 ([/bold] :smile:)" in lines
+    assert "Suspect: edge-1. Its updates are far larger than the others' and [/b] :smile:." in lines

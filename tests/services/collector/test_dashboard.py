@@ -41,6 +41,10 @@ def test_figures_are_compared_honestly_and_words_stay_text_on_a_phone(page, voic
     expect(page.locator("#versus-local-gain")).to_have_text("\N{MINUS SIGN}10.0 points")
     expect(page.locator("#versus-both-gain")).to_have_text("+25.0 points")
     expect(page.get_by_text(MARKUP)).to_have_count(4)
+    page.set_viewport_size({"width": 1200, "height": 700})
+    page.locator("#loss").press("End")
+    page.locator("#loss").press("Escape")
+    page.set_viewport_size({"width": 320, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 320
 
 
