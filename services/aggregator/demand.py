@@ -29,6 +29,7 @@ class DemandRelay:
         for site in self._reporters.difference(sites):
             self.sum.forget(site)
         self._reporters.intersection_update(sites)
+        self.sum.fleet_size = len(sites)
 
     async def run(self) -> None:
         while True:

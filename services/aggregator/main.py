@@ -76,9 +76,6 @@ class Aggregator:
         task = await apart(partial(load_task, name, self._service.settings, len(self._catalogue)))
         if await self._publisher.adopt(task):
             await self._publisher.send_model(task)
-        self._conductor.restart(task)
-        # The first export takes seconds. Spend them while the sites train.
-        await apart(partial(task.export, self._rounds.weights))
         self._task = task
         self._news.set()
 

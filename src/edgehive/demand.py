@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from statistics import median_low
 
+from .federation.witnesses import Witnesses
 from .wire.v1.demand_pb2 import Demand, FleetDemand
 
 #: The most objects in one report or one sum.
@@ -40,8 +41,11 @@ class DemandSum:
     less than once a report.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, fleet_size: int = 0) -> None:
+        #: Sites that have not reported yet count as idle, or the first to report would set its own limits.
+        self.fleet_size = fleet_size
         self._sites: dict[str, _Reporter] = {}
+        self._witnesses = Witnesses()
         self._reports = 0
         self._last_flush: float | None = None
         self._usual_gap = 0.0
@@ -83,8 +87,10 @@ class DemandSum:
             site.counted *= MEMORY
             if site.waiting:
                 site.depth = max(site.waiting.total() / len(site.waiting), 1.0)
-        typical = median_low([site.claimed for site in self._sites.values()] or [0.0])
-        cap = int(OBJECT_CAP * median_low([site.depth for site in self._sites.values()] or [1.0]))
+        everyone = [*self._sites.values(), *[_Reporter()] * (self.fleet_size - len(self._sites))] or [_Reporter()]
+        typical = median_low(site.claimed for site in everyone)
+        cap = int(OBJECT_CAP * median_low(site.depth for site in everyone))
+        self._witnesses.sift({name: site.waiting for name, site in self._sites.items() if site.claimed >= 1}, cap)
         for site in self._sites.values():
             allowance = max(int(MAX_WEIGHT * typical - site.counted), MIN_ALLOWANCE)
             for key, claim in site.waiting.items():

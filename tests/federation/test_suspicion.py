@@ -7,7 +7,7 @@ from edgehive.context import SiteContext
 from edgehive.federation.suspicion import Standing, oddities
 from edgehive.lab.training import Federation
 from edgehive.models.forecaster import ForecastTask
-from edgehive.policies.forecast.schema import EXAMPLES, FEATURES, OUTPUTS
+from edgehive.policies.forecast.schema import EXAMPLES, FEATURES, HORIZONS, OUTPUTS
 from edgehive.records import Record
 from edgehive.units import Capacity
 
@@ -16,7 +16,6 @@ class Fleet:
     def __init__(self, sites, **options):
         self.sizes = {f"s{n}": int(size) for n, size in enumerate(np.geomspace(100, 1000, sites))}
         task = ForecastTask({}, 0)
-        task.export = lambda weights: b""  # No edge needs the models, and the first export takes seconds.
         self.federation = Federation(task, [SiteContext(site, Capacity(1)) for site in self.sizes], **options)
         self.random = np.random.default_rng(0)
         shared = self.random.normal(0, 0.2, (FEATURES, OUTPUTS))
@@ -27,7 +26,8 @@ class Fleet:
             for site, size in self.sizes.items():
                 features = self.random.normal(size=(size, FEATURES)).astype(np.float32)
                 waits = self.random.exponential(np.exp(-features[:, :OUTPUTS] - features @ self.laws[site]))
-                self.federation.ingest(site, Record(EXAMPLES, {"features": features, "waits": waits}))
+                rows = np.hstack([features, np.minimum(waits, HORIZONS), waits <= HORIZONS], dtype=np.float32)
+                self.federation.ingest(site, Record(EXAMPLES, {"examples": rows}))
             self.federation.round()
         return self.federation.suspects
 

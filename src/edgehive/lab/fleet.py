@@ -59,7 +59,7 @@ class Fleet:
             for other in neighbours(name, names, scenario.neighbours):
                 edge.siblings[other] = self._edges[names.index(other)]
                 edge.site.directory.follow(other, edge.siblings[other].shelf)
-        self.demand = DemandSum()
+        self.demand = DemandSum(len(trace.edge_names))
         self.trainers = _trainers(scenario, self.sites)
         self.outcomes = bytearray(len(trace))
         #: The position in the trace, edge, size and outcome of each prefetch.

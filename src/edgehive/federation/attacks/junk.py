@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...policies.forecast.schema import EXAMPLES
+from ...policies.forecast.schema import ASKED, EXAMPLES, HORIZONS, WAITED
 from ...records import Record
 from ...wire.v1.demand_pb2 import Demand
 from ..defences.base import Array
@@ -65,7 +65,9 @@ class Backdoor(InflateDemand):
     def poison(self, record: Record) -> Record:
         columns = dict(record.columns)
         if record.kind == EXAMPLES:
-            columns["waits"] = np.where(np.isinf(columns["waits"]), 0.01, np.inf).astype(np.float32)
+            rows = columns["examples"] = columns["examples"].copy()
+            rows[:, ASKED] = 1 - rows[:, ASKED]
+            rows[:, WAITED] = np.where(rows[:, ASKED], 0.01, HORIZONS)
         elif "key" in columns:
             keys = columns["key"]
             self._logged.note(zip(*(each.tolist() for each in np.unique(keys, return_counts=True)), strict=True))
