@@ -3,7 +3,6 @@
 import asyncio
 import atexit
 import os
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -23,12 +22,6 @@ def load_task(name: str, settings: Settings, catalogue_size: int) -> Task:
     """Imports torch, limited to one thread. That takes seconds."""
     os.environ.update(OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
     return TASKS.load(name)(settings.options, catalogue_size)
-
-
-def warm_up_optimisers() -> None:
-    """The first optimiser imports a large part of torch, which would take minutes at the lowest priority."""
-    if torch := sys.modules.get("torch"):
-        torch.optim.Adam([torch.zeros(1, requires_grad=True)]).step()
 
 
 async def apart(work: Callable[[], T], niceness: int = 0) -> T:

@@ -17,7 +17,7 @@ from edgehive.wire.topics import ROUND, UPDATE
 from edgehive.wire.v1.training_pb2 import Round, Update
 
 from ..runtime.faults import FaultSwitch
-from ..runtime.learning import LOWEST_PRIORITY, apart, load_task, warm_up_optimisers
+from ..runtime.learning import LOWEST_PRIORITY, apart, load_task
 from ..runtime.service import Service
 from ..runtime.site_context import live_policy, site_context
 from ..runtime.site_log import SiteLog, connect_redis
@@ -31,6 +31,8 @@ _POLL = 0.5
 _BATCH, _CATCH_UP = 256, 2.0
 #: If traffic goes on and the next round is this many seconds overdue, our update may have been lost.
 _REPEAT_AFTER = 10.0
+#: The first updates are trained at normal priority. They import much of torch, and give the fleet its first models.
+_EAGER_UPDATES = 3
 
 
 class Trainer:
@@ -49,7 +51,6 @@ class Trainer:
     async def run(self, name: str, context: SiteContext) -> None:
         def prepare() -> Student:
             task = load_task(name, self._service.settings, len(context.catalogue))
-            warm_up_optimisers()
             return Student(name, task, context, self._faults)
 
         student = await apart(prepare)
@@ -73,7 +74,7 @@ class Trainer:
         has_read, until = False, time.monotonic() + _CATCH_UP
         while entries := await self._read():
             has_read = True
-            if unreadable := await apart(partial(student.ingest, entries), LOWEST_PRIORITY):
+            if unreadable := await apart(partial(student.ingest, entries)):
                 self._service.meter.count("records_skipped", unreadable)
             if len(entries) < _BATCH or time.monotonic() > until:
                 break
@@ -94,8 +95,9 @@ class Trainer:
         asked, self._asked = self._asked, False
         answer = self._answer
         if answer is None or is_pass(answer):
+            niceness = LOWEST_PRIORITY if self._service.meter.counters["updates"] >= _EAGER_UPDATES else 0
             try:
-                answer = await apart(partial(student.answer, call), LOWEST_PRIORITY)
+                answer = await apart(partial(student.answer, call), niceness)
             except EdgeHiveError as error:
                 log.error("%s", error)
                 self._call = None if self._call is call else self._call
