@@ -24,8 +24,6 @@ PATIENCE = 8.0
 #: The most requests logged and reported for one tick: the latest.
 MAX_LOGGED = 8192
 
-_LOG_ENTRY = np.dtype([("time", "<f8"), ("key", "<u8"), ("user", "<u8"), ("size", "<u8")])
-
 
 @dataclass(frozen=True, slots=True)
 class Tick:
@@ -57,7 +55,10 @@ class Site:
         self._privacy = privacy if policy.shares_demand else None
         self._announcer = Announcer()
         self._logs = policy.task is not None or policy.shares_demand
-        self._log: deque[tuple[float, int, int, int]] = deque(maxlen=MAX_LOGGED)
+        self._times: deque[float] = deque(maxlen=MAX_LOGGED)
+        self._keys: deque[int] = deque(maxlen=MAX_LOGGED)
+        self._users: deque[int] = deque(maxlen=MAX_LOGGED)
+        self._sizes: deque[int] = deque(maxlen=MAX_LOGGED)
         self._requests = 0
         self._period = MIN_TICK_REQUESTS
         self._last_tick: float | None = None
@@ -68,10 +69,26 @@ class Site:
         """A client asked for an object. Call it for hits, and for misses before `admit`."""
         self._requests += 1
         if self._logs:
-            self._log.append((now, key, user, size))
+            self._times.append(now)
+            self._keys.append(key)
+            self._users.append(user)
+            self._sizes.append(size)
             if self._privacy:
                 self._privacy.observe(key, user)
         self.policy.observe(key, size, now, user)
+
+    def observe_many(self, keys: Sequence[int], sizes: Sequence[int], users: Sequence[int], now: float) -> None:
+        """Like `observe` for each in order, at less cost."""
+        self._requests += len(keys)
+        if self._logs:
+            self._times += [now] * len(keys)
+            self._keys += keys
+            self._users += users
+            self._sizes += sizes
+        if self._privacy:
+            for key, user in zip(keys, users, strict=True):
+                self._privacy.observe(key, user)
+        self.policy.observe_many(keys, sizes, users, now)
 
     def admit(self, key: int, size: int, now: float) -> Sequence[int] | None:
         """Returns the objects evicted for this one, or None if it is not kept. A resident is resized."""
@@ -101,11 +118,13 @@ class Site:
         for key in plan.evict:
             self._announcer.remove(key)
         records = list(plan.records)
-        if self._log and self.policy.task is not None:
-            entries = np.array(self._log, _LOG_ENTRY)
-            records.append(Record(REQUESTS, {name: entries[name] for name in ("time", "key", "user", "size")}))
+        if self._keys and self.policy.task is not None:
+            numbers = {"key": self._keys, "user": self._users, "size": self._sizes}
+            columns = {name: np.fromiter(values, "<u8", len(values)) for name, values in numbers.items()}
+            records.append(Record(REQUESTS, {"time": np.fromiter(self._times, "<f8", len(self._times)), **columns}))
         demand = self._privacy.release(now) if self._privacy else self._demand()
-        self._log.clear()
+        for column in (self._times, self._keys, self._users, self._sizes):
+            column.clear()
         self._pace(now)
         return Tick(plan.prefetch, plan.evict, records, demand, plan.gossip)
 
@@ -149,9 +168,9 @@ class Site:
         return victims
 
     def _demand(self) -> Demand | None:
-        if not (self._log and self.policy.shares_demand):
+        if not (self._keys and self.policy.shares_demand):
             return None
-        counts = Counter([entry[1] for entry in self._log])
+        counts = Counter(self._keys)
         kept = dict(counts.most_common(MAX_KEYS)) if len(counts) > MAX_KEYS else counts
         return Demand(keys=kept.keys(), counts=kept.values())
 

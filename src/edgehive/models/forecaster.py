@@ -12,6 +12,7 @@ from ..context import Option, SiteContext
 from ..policies.forecast.schema import ASKED, EXAMPLE_WIDTH, EXAMPLES, FEATURES, INPUT, OUTPUTS, WAITED
 from ..policies.forecast.scorer import MAX_CORRECTION
 from ..records import Record
+from .adam import Adam
 from .base import Trained, Vector
 from .export import Exporter, get_weights, set_weights
 
@@ -63,7 +64,7 @@ class ForecastLearner:
     def __init__(self, context: SiteContext) -> None:
         self._random = np.random.default_rng([abs(context.seed), crc32(context.site.encode())])
         self._module = Forecaster()
-        self._optimiser = torch.optim.Adam(self._module.parameters(), LEARNING_RATE, betas=(0.5, 0.99), fused=True)
+        self._adam = Adam(self._module, betas=(0.5, 0.99))
         self._examples = np.zeros((MEMORY, EXAMPLE_WIDTH), np.float32)
         self._seen = 0
         self._trained_at = 0
@@ -85,11 +86,8 @@ class ForecastLearner:
         total = 0.0
         batches = torch.from_numpy(self._examples[self._random.integers(kept, size=(STEPS, BATCH))])
         for step, batch in enumerate(batches):
-            self._optimiser.param_groups[0]["lr"] = LEARNING_RATE * (1 - step / STEPS)
             loss = _loss(self._module, batch)
-            self._optimiser.zero_grad()
-            torch.autograd.backward(loss)
-            self._optimiser.step()
+            self._adam.descend(loss, LEARNING_RATE * (1 - step / STEPS))
             total += loss.item()
         return Trained(get_weights(self._module), kept, total / STEPS)
 

@@ -143,3 +143,17 @@ def test_memory_stops_growing_under_a_scan():
 def test_examples_reach_the_trainer_within_the_first_hundreds_of_requests():
     ticks = ask(site_of("256MiB"), np.random.default_rng(0).zipf(1.2, 150).tolist())
     assert sum(len(record.columns.get("examples", ())) for tick in ticks for record in tick.records) > 50
+
+
+def test_a_batch_of_requests_has_the_effect_of_each_in_turn():
+    keys, sizes, users = np.random.default_rng(0).integers(50, size=(3, 2500)).tolist()
+    single, batched = site_of("10"), site_of("10")
+    for key, size, user in zip(keys, sizes, users, strict=True):
+        single.observe(key, size, 1.0, user)
+    batched.observe_many(keys, sizes, users, 1.0)
+    first, second = single.tick(1.0), batched.tick(1.0)
+    assert first.demand == second.demand
+    assert [record.columns.keys() for record in first.records] == [record.columns.keys() for record in second.records]
+    for ours, theirs in zip(first.records, second.records, strict=True):
+        assert all(np.array_equal(values, theirs.columns[name]) for name, values in ours.columns.items())
+    assert single.policy.predictions(5) == batched.policy.predictions(5) != []

@@ -19,7 +19,7 @@ def giving(hazard, width=OUTPUTS):
 
 
 def in_use(scorer):
-    return pytest.approx(scorer.hazards(np.zeros((1, FEATURES), np.float32))[0, 0])
+    return pytest.approx(scorer.hazards(np.zeros((1, FEATURES), np.float32), age=1000)[0, 0])
 
 
 def test_the_loss_is_that_of_censored_exponential_waits():
@@ -64,4 +64,4 @@ def test_a_model_that_breaks_later_still_gives_numbers():
     scorer = Scorer()
     model = Model(1, lambda inputs: [np.where(inputs[INPUT][:, -OUTPUTS:] > 0, np.nan, inputs[INPUT][:, :OUTPUTS])])
     assert scorer.offer(model, EXAMPLES) is None
-    assert np.isfinite(scorer.hazards(np.ones((3, FEATURES), np.float32))).all()
+    assert np.isfinite(scorer.hazards(np.ones((3, FEATURES), np.float32), age=0)).all()

@@ -22,7 +22,7 @@ _DECAY = -math.log(2) / HALF_LIVES
 _DECAY_COUNTS = np.array([-0.5, *_DECAY, *_DECAY], np.float32)
 _MOMENTS = [column.BORN, column.LAST, column.BEFORE, column.LAST_ELSEWHERE]
 #: Added before a logarithm is taken.
-_FLOORS = np.array([1e-3] * OUTPUTS + [0.1] * len(HALF_LIVES) + [0.02] * len(HALF_LIVES) + [0.02] * 8, np.float32)
+_FLOORS = np.array([1e-3] * OUTPUTS + [0.1] * len(HALF_LIVES) + [0.02] * len(HALF_LIVES) + [0.02] * 7, np.float32)
 
 
 class History:
@@ -81,6 +81,7 @@ class History:
         return slots, state
 
     def features(self, state: Floats) -> Rows:
+        """Logs of: the fixed estimates, counts here and elsewhere, four ages, size, and this site's share."""
         here, there = state[:, HERE], state[:, THERE]
         share = self._here / (self._here + self._there)
         pooled = _FLEET_BLEND * share / self._span
@@ -88,11 +89,11 @@ class History:
         rows[:, :ELSEWHERE] = (here @ (_OWN_BLEND / self._span + pooled) + there @ pooled)[:, None]
         rows[:, ELSEWHERE] = there @ (_FLEET_BLEND / self._span)
         rows[:, OUTPUTS : OUTPUTS + len(HALF_LIVES)] = here
-        rows[:, OUTPUTS + len(HALF_LIVES) : -8] = there * share
-        rows[:, -8:-4] = np.minimum(self.clock - state[:, _MOMENTS], HALF_LIVES[-1])
+        rows[:, OUTPUTS + len(HALF_LIVES) : -7] = there * share
+        rows[:, -7:-3] = np.minimum(self.clock - state[:, _MOMENTS], HALF_LIVES[-1])
         sizes = state[:, column.SIZE]
-        rows[:, -4] = np.where(sizes > 0, sizes / self.mean_size, 1.0)
-        rows[:, -3:] = share[1], share[-2], min(self.age, HALF_LIVES[-1]) / 32
+        rows[:, -3] = np.where(sizes > 0, sizes / self.mean_size, 1.0)
+        rows[:, -2:] = share[1], share[-2]
         rows += _FLOORS
         return np.log(rows, out=rows)
 

@@ -1,6 +1,7 @@
 """Admission, eviction and prefetch by the forecast worth of a copy."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -71,7 +72,7 @@ class Forecast(Policy):
         self._fleet_size = 1
         #: What a request elsewhere counts for, against one here.
         self._altruism = 0.0
-        self._unscored: dict[int, int] = {}
+        self._unscored: Counter[int] = Counter()
         self._first_rate = 0.1
         self._runners_up = np.zeros(0, np.intp)
         self._budget = 0.0
@@ -83,6 +84,15 @@ class Forecast(Policy):
         self._unscored[key] = self._unscored.get(key, 0) + 1
         if len(history.keys) >= MAX_BATCH:
             self._score()
+
+    def observe_many(self, keys: Sequence[int], sizes: Sequence[int], users: Sequence[int], now: float) -> None:
+        for start in range(0, len(keys), MAX_BATCH):
+            part = keys[start : start + MAX_BATCH]
+            self._history.keys += part
+            self._history.sizes += [size or 1 for size in sizes[start : start + MAX_BATCH]]
+            self._unscored.update(part)
+            if len(self._history.keys) >= MAX_BATCH:
+                self._score()
 
     def admit(self, key: int, size: int, now: float) -> list[int] | None:
         cost = self.capacity.cost(size)
@@ -114,7 +124,7 @@ class Forecast(Policy):
             self._score()
             prefetch = self._prefetches()
         if records := self._examples.take():
-            self._scorer.review(self._examples.recent)
+            self._scorer.review(self._examples.recent[::4])
         return Plan(prefetch=prefetch, records=records)
 
     def on_model(self, model: Model) -> ModelRefusal | None:
@@ -137,7 +147,7 @@ class Forecast(Policy):
         start = history.clock
         slots, state = history.fold(residents, np.concatenate([self._ranking.stale(residents), self._runners_up]))
         features = history.features(state)
-        hazards = self._scorer.hazards(features)
+        hazards = self._scorer.hazards(features, history.age)
         # An object is worth keeping for whichever horizon pays best.
         rates = state[:, column.RATE] = reduce(np.maximum, hazards.T[:ELSEWHERE])
         state[:, column.RATE_ELSEWHERE] = hazards[:, ELSEWHERE]

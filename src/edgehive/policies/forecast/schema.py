@@ -21,9 +21,9 @@ ELSEWHERE = 3
 
 #: A row starts with a fixed estimate of each output, which the model corrects.
 OUTPUTS = len(HORIZONS)
-FEATURES = OUTPUTS + 2 * len(HALF_LIVES) + 8
+FEATURES = OUTPUTS + 2 * len(HALF_LIVES) + 7
 #: The column with the log of the turns since the object was last asked for here.
-IDLE = FEATURES - 7
+IDLE = FEATURES - 6
 INPUT = "features"
 
 #: An example is a row of features, then for each output the time waited, then whether a request ended the wait.

@@ -1,5 +1,7 @@
 """Runs the fleet's model, and judges each new one on this site's own recent requests."""
 
+import math
+
 import numpy as np
 
 from ...models.base import Model
@@ -10,6 +12,7 @@ from .schema import ASKED, ELSEWHERE, FEATURES, IDLE, INPUT, OUTPUTS, WAITED, Fl
 MAX_CORRECTION = 8.0
 #: A model is clearly worse if its mean loss exceeds the last one's by this, or the fixed estimates' by twice this.
 TOLERANCE = 0.03
+DOUBT_TURNS = 24.0
 
 
 class Scorer:
@@ -19,10 +22,14 @@ class Scorer:
         self._model: Model | None = None
         self._by_recency = False
 
-    def hazards(self, features: Rows) -> Floats:
-        """For each row and output, requests a turn."""
-        by_recency = self._by_recency and self._model is None
-        return np.exp(_recency(features) if by_recency else _log_hazards(self._model, features), dtype=np.float64)
+    def hazards(self, features: Rows, age: float) -> Floats:
+        """For each row and output, requests a turn, at a site that is `age` turns old."""
+        if self._model is None:
+            return np.exp(_recency(features) if self._by_recency else features[:, :OUTPUTS], dtype=np.float64)
+        hazards = np.exp(_log_hazards(self._model, features), dtype=np.float64)
+        # A young site has seen few long waits end, so the fixed estimates keep a say.
+        doubt = 0.5 * math.exp(-age / DOUBT_TURNS)
+        return hazards + doubt * (np.exp(features[:, :OUTPUTS]) - hazards)
 
     def review(self, examples: Rows) -> None:
         """Chooses how to score without a model. Only the order of objects matters, so both get their best scale."""
