@@ -84,7 +84,7 @@ def test_the_time_scale_does_not_matter():
 
 
 def test_edges_refuse_a_poisoned_model_unless_their_check_is_off():
-    attacked = Scenario(capacity=Capacity(50), attack="spike", attackers=1, defence="fedavg")
+    attacked = Scenario(capacity=Capacity(20), attack="backdoor", attackers=1, defence="fedavg")
     checked, trusting = (simulate(SYNTHETIC, replace(attacked, check_models=check)) for check in (True, False))
     assert checked.learning.models_refused > trusting.learning.models_refused
     assert checked.requests.local_rate > trusting.requests.local_rate + 0.02

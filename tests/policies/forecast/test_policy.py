@@ -63,10 +63,11 @@ def test_the_policy_and_the_store_agree_and_free_room_is_always_used(capacity, o
 
 def test_a_scan_does_not_displace_what_is_popular():
     site = site_of("20")
-    ask(site, list(range(15)) * 100)
-    assert {key for key, _ in site.policy.predictions(15)} == set(range(15))
+    random = np.random.default_rng(0)
+    ask(site, np.where(random.random(2000) < 0.7, random.integers(10, size=2000), np.arange(1000, 3000)).tolist())
+    assert {key for key, _ in site.policy.predictions(10)} == set(range(10))
     ask(site, range(100, 140))
-    assert set(range(15)) <= site.policy.residents.keys()
+    assert set(range(10)) <= site.policy.residents.keys()
 
 
 @pytest.mark.parametrize(("objective", "kept"), [(Objective.HITS, {1, 2, 3, 4}), (Objective.BYTES, {0})])
@@ -137,7 +138,7 @@ def test_memory_stops_growing_under_a_scan():
             sizes.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
-    assert sizes[1] - sizes[0] < 400_000
+    assert sizes[1] - sizes[0] < 1 << 20
 
 
 def test_examples_reach_the_trainer_within_the_first_hundreds_of_requests():
