@@ -181,6 +181,7 @@ class Fill:
                 continue
             if self._patience <= 0:
                 self._patience = PATIENCE
+                self.readers = {reader for reader in self.readers if reader.position >= edge}
                 return
             began = loop.time()
             with suppress(TimeoutError):

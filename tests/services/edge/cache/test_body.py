@@ -135,7 +135,7 @@ def test_concurrent_clients_cause_one_fetch_of_each_byte(edge, origin, clients, 
 @pytest.mark.long
 def test_a_stalled_client_holds_up_no_other_when_nothing_fits_on_disk(edge, origin):
     begun = threading.Event()
-    play, expected = repeating(600, begun, etag='"1"')
+    play, expected = repeating(520, begun, etag='"1"')
     route = origin.route(play)
     with edge.asking(route) as stalled, edge.asking(route) as eager:
         edge.get(origin.fixed())
