@@ -34,7 +34,8 @@ def panel(title, values, references, offset):
         yield f'<path d="M{LEFT} {y(value)}H{RIGHT}" stroke="#666" stroke-dasharray="5 4"/>'
         yield f'<text x="{RIGHT}" y="{y(value) + shift}" text-anchor="end" fill="#555">{name}</text>'
     points = [(x(epsilon), y(value)) for epsilon, value in zip(EPSILONS, values, strict=True)]
-    yield f'<polyline points="{" ".join(f"{a},{b}" for a, b in points)}" fill="none" stroke="#1f66b3" stroke-width="2"/>'
+    line = " ".join(f"{across},{up}" for across, up in points)
+    yield f'<polyline points="{line}" fill="none" stroke="#1f66b3" stroke-width="2"/>'
     for epsilon, (across, up) in zip(EPSILONS, points, strict=True):
         yield f'<circle cx="{across}" cy="{up}" r="3.5" fill="#1f66b3"/>'
         yield f'<text x="{across}" y="{BOTTOM + 18}" text-anchor="middle">{epsilon}</text>'

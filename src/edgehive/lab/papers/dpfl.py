@@ -113,7 +113,7 @@ def _tally(scene: Scene, scores: Floats) -> Floats:
     for index, cell in enumerate(scene.cells):
         held = cached[:, index, None]
         fetch = scene.fetch_delay * (1 - held)
-        late = cell.multicast + fetch > scene.deadline
+        late = (cell.multicast + fetch > scene.deadline).astype(np.float64)
         each: list[Floats] = [np.ones(1), held, cell.multicast + fetch, cell.unicast + fetch, late]
         quality = held * -np.log10(((held - cell.seen) ** 2).clip(_LEAST_ERROR))
         figures = [*(cell.seen * figure for figure in each), quality, cell.seen * (best[:, index, None] - held)]

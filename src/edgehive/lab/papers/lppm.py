@@ -112,7 +112,7 @@ def _measure(setup: Setup, seeds: range, gap: float) -> Iterator[Row]:
             costs[name].append(problem.cost(solution.shares))
         costs["lrfu"].append(lrfu_cost(problem, seed))
     for name, each in costs.items():
-        above = np.array(each) / np.array(bounds) - 1
+        above = (np.array(each) / np.array(bounds)).round(9) - 1
         yield {
             "method": name,
             **asdict(setup),
