@@ -39,12 +39,13 @@ class Collector:
     def save(self) -> None:
         self.history.save(self.overview.training, time.time())
 
-    async def run(self) -> None:
-        while True:
-            # Sleeping first lets the retained reports in, so that catching up does not count as recent traffic.
-            await asyncio.sleep(SAVE_INTERVAL)
+    async def run(self, stopping: asyncio.Event) -> None:
+        # Sleeping first lets the retained reports in, so that catching up does not count as recent traffic.
+        await asyncio.sleep(SAVE_INTERVAL)
+        while not stopping.is_set():
             self.overview.sample(time.time())
             self.save()
+            await asyncio.sleep(SAVE_INTERVAL)
 
     def _on_metrics(self, role: Role, sender: str, report: Metrics) -> None:
         self.overview.ledger.add(role, sender, report, time.time())

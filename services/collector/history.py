@@ -180,5 +180,7 @@ class History:
 
 
 def _is_damage(error: sqlite3.Error) -> bool:
-    """Unlike a full disk, a lock or a missing permission, which a new file would not cure."""
+    """Unlike a full disk, a lock, a missing permission or a closed connection, which say nothing against the file."""
+    if isinstance(error, sqlite3.ProgrammingError):
+        return False
     return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF in _DAMAGE

@@ -24,6 +24,6 @@ async def serve(service: Service) -> AsyncIterator[None]:
             aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar(), auto_decompress=False) as session,
             serve_api(build_app(service, collector, session), listener),
         ):
-            service.spawn(collector.run())
+            service.spawn(collector.run(service.stopping))
             yield
         collector.save()

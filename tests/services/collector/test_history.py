@@ -109,6 +109,14 @@ def test_a_save_that_fails_is_made_up_for(path):
         assert history.ledger.accounts[Role.EDGE, "edge-1"].counts["requests.local"] == 5
 
 
+def test_a_save_after_closing_is_not_taken_for_damage(path):
+    with closing(History(path, DAY, 0)) as history:
+        serve(history, Meter(), 5, 1)
+    history.save(None, 2)
+    with closing(History(path, DAY, 3)) as history:
+        assert history.ledger.traffic["requests.local"] == 5
+
+
 def test_a_newer_format_is_refused_and_left_alone(path):
     sql(path, "PRAGMA user_version = 2")
     with pytest.raises(EdgeHiveError, match="format version 2: upgrade"):
