@@ -16,5 +16,5 @@ def test_it_misses_as_often_as_the_standard_librarys_lru(capacity, tolerance):
     shadow, reference = ShadowLru(Capacity(capacity)), lru_cache(capacity)(int)
     for key in keys:
         reference(key)
-    misses = sum(shadow.misses(key, 1) for key in keys)
+    misses = shadow.misses(keys, [1] * len(keys))
     assert abs(misses - reference.cache_info().misses) <= tolerance * len(keys)

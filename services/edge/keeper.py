@@ -174,13 +174,11 @@ class SiteKeeper:
         count = len(self._requests)
         requests = self._requests[:count]
         del self._requests[:count]
-        now, observe, identify, misses = time.time(), self.site.observe, self._users.identify, self._shadow.misses
-        missed = 0
-        for key, size, user, features in requests:
-            observe(key, size, now, identify(user, features))
-            missed += misses(key, size)
-        self._shadow_requests += count
-        self._shadow_misses += missed
+        if requests:
+            keys, sizes, users, features = zip(*requests, strict=True)
+            self.site.observe_many(keys, sizes, self._users.identify(users, features), time.time())
+            self._shadow_requests += count
+            self._shadow_misses += self._shadow.misses(keys, sizes)
 
     def _catch_up(self) -> None:
         while self._deferred:

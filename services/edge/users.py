@@ -11,6 +11,8 @@ from ..runtime.site_context import parse_features
 
 #: How many users' features from request headers are kept, besides those of the operator's table.
 MAX_LEARNED = 100_000
+#: Hashes are remembered only for ids up to this many bytes, which bounds the memory that they take.
+_SHORT = 128
 
 
 class Users:
@@ -20,12 +22,14 @@ class Users:
         self._hashed = hashed
         self._recent = lru_cache(maxsize=4096)(hashed)
 
-    def identify(self, user: bytes, features: bytes | None) -> int:
-        number = self._recent(user) if len(user) <= 128 else self._hashed(user)
-        if features and number not in self.profiles:
-            with suppress(ValueError):
-                self._learn(number, parse_features(features.split(b",")))
-        return number
+    def identify(self, users: Sequence[bytes], features: Sequence[bytes | None]) -> list[int]:
+        """The hash of each request's user, given each request's user and features header."""
+        numbers = list(map(self._recent if max(map(len, users)) <= _SHORT else self._hashed, users))
+        for number, text in zip(numbers, features, strict=True) if any(features) else ():
+            if text and number not in self.profiles:
+                with suppress(ValueError):
+                    self._learn(number, parse_features(text.split(b",")))
+        return numbers
 
     def _learn(self, user: int, features: Sequence[float]) -> None:
         if len(features) != len(next(iter(self.profiles.values()), features)):

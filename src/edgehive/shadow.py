@@ -1,7 +1,8 @@
 """What a plain LRU cache of the same size would have scored, estimated on a sample of the objects."""
 
-from .context import SiteContext
-from .policies.lru import Lru
+from collections import OrderedDict
+from collections.abc import Iterable
+
 from .units import Capacity
 
 #: The sample is thinned until the shadow holds no more objects than this.
@@ -20,24 +21,29 @@ class ShadowLru:
         self._capacity = capacity
         self._thinning = 1
         self._below = _KEY_SPACE
-        self._lru = Lru(SiteContext("shadow", capacity))
+        self._costs: OrderedDict[int, int] = OrderedDict()
+        self._used = 0
 
-    def misses(self, key: int, size: int) -> int:
-        """How many misses this request stands for: 0 for a hit, and for an object outside the sample."""
-        if key >= self._below:
-            return 0
-        if key in self._lru.residents:
-            self._lru.observe(key, size, 0.0, 0)
-            return 0
-        weight = self._thinning
-        self._lru.admit(key, size, 0.0)
-        if len(self._lru.residents) > MAX_OBJECTS:
-            self._thin()
-        return weight
+    def misses(self, keys: Iterable[int], sizes: Iterable[int]) -> int:
+        """How many of these requests it would have missed. A miss in the sample stands for several."""
+        missed, costs = 0, self._costs
+        for key, size in zip(keys, sizes, strict=True):
+            if key in costs:
+                costs.move_to_end(key)
+            elif key < self._below:
+                missed += self._thinning
+                self._add(key, self._capacity.cost(size))
+        return missed
 
-    def _thin(self) -> None:
-        self._thinning *= 2
-        self._below //= 2
-        for key in [key for key in self._lru.residents if key >= self._below]:
-            self._lru.remove(key)
-        self._lru.capacity = Capacity(self._capacity.amount // self._thinning, self._capacity.in_bytes)
+    def _add(self, key: int, cost: int) -> None:
+        room = self._capacity.amount // self._thinning
+        if cost > room:
+            return
+        self._costs[key] = cost
+        self._used += cost
+        while self._used > room:
+            self._used -= self._costs.popitem(last=False)[1]
+        if len(self._costs) > MAX_OBJECTS:
+            self._thinning *= 2
+            self._below //= 2
+            self._used -= sum(self._costs.pop(each) for each in list(self._costs) if each >= self._below)

@@ -96,6 +96,11 @@ class Policy(ABC):
     def _drop(self, key: int) -> None:
         """Takes a resident out of the policy's own structures, because it is gone from the store."""
 
+    def observe_many(self, keys: Sequence[int], sizes: Sequence[int], users: Sequence[int], now: float) -> None:
+        """A live edge reports its hits in batches. Override this if a batch can be taken faster."""
+        for key, size, user in zip(keys, sizes, users, strict=True):
+            self.observe(key, size, now, user)
+
     def remove(self, key: int) -> None:
         """The object was purged, expired or could not be stored."""
         if key in self._costs:

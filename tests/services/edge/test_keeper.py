@@ -1,0 +1,41 @@
+import asyncio
+import threading
+
+from edgehive.context import SiteContext
+from edgehive.hashing import KeyedHash
+from edgehive.metrics import Meter
+from edgehive.policies.lru import Lru
+from edgehive.services.edge.keeper import SiteKeeper
+from edgehive.services.edge.users import Users
+from edgehive.site import Site
+from edgehive.units import Capacity
+
+
+class EvenOnly(Lru):
+    def admit(self, key, size, now):
+        return None if key % 2 else super().admit(key, size, now)
+
+
+async def test_a_miss_during_a_slow_tick_is_stored_at_once_and_judged_afterwards():
+    context, evicted, release = SiteContext("edge-1", Capacity(16)), [], threading.Event()
+    keeper = SiteKeeper(Site(context, EvenOnly(context)), Users(KeyedHash("key", "users"), {}), None, Meter())
+    keeper.evict = evicted.extend
+    tick = asyncio.create_task(keeper.apart(release.wait))
+    await asyncio.sleep(0)
+    try:
+        assert [await keeper.admit(key, 1) for key in (1, 2, 4)] == [True, True, True]
+        keeper.forget(4)
+        past_the_credit = asyncio.create_task(keeper.admit(3, 1))
+        await asyncio.sleep(0)
+    finally:
+        release.set()
+    await tick
+    assert not await past_the_credit
+    assert (list(keeper.site.policy.residents), evicted) == ([2], [1])
+
+
+def test_features_are_learned_from_the_first_good_header_and_never_replace_the_operators():
+    hashed = KeyedHash("key", "users")
+    users = Users(hashed, {hashed(b"ann"): (1.0, 2.0)})
+    users.identify([b"ann", b"bo", b"bo", b"bo", b"cy"], [b"7,7", b"nan,1", b"3,4", b"5,6", b"1"])
+    assert users.profiles == {hashed(b"ann"): (1, 2), hashed(b"bo"): (3, 4)}
