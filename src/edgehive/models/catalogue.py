@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import ClassVar
 from zlib import crc32
 
@@ -15,6 +14,7 @@ from ..catalogue.history import RATINGS, History, Requests
 from ..catalogue.options import Options
 from ..context import Option, SiteContext, read_options
 from ..records import REQUESTS, Record
+from .adam import Adam
 from .base import Trained, Vector
 from .export import Exporter, get_weights, set_weights
 
@@ -59,6 +59,8 @@ class CatalogueTask:
     def __init__(self, options: Mapping[str, Option], catalogue_length: int) -> None:
         self._options = read_options(self.options_type, options)
         self.catalogue_size = self._options.width(catalogue_length)
+        network = self.network()
+        self._exporter = Exporter(network, network.inputs())
 
     def network(self, seed: int = 0) -> Network:
         with _seeded(seed):
@@ -68,17 +70,10 @@ class CatalogueTask:
         return get_weights(self.network(seed))
 
     def export(self, weights: Vector) -> bytes:
-        return _exporter(type(self), self.catalogue_size)(weights)
+        return self._exporter(weights)
 
     def learner(self, context: SiteContext) -> "CatalogueLearner":
         return CatalogueLearner(self.network(), self._options, context)
-
-
-@lru_cache(maxsize=8)
-def _exporter(task: type[CatalogueTask], width: int) -> Exporter:
-    """Tracing takes seconds, and no option but the width changes the graph."""
-    network = task({}, width).network()
-    return Exporter(network, network.inputs())
 
 
 class CatalogueLearner:
@@ -112,15 +107,13 @@ class CatalogueLearner:
     def _fit(self, examples: Sequence[Tensor], rate: float) -> float:
         """Returns the mean loss of the last epoch."""
         network = self._network
-        optimiser = torch.optim.Adam(network.parameters(), rate, fused=True)
+        optimiser = Adam(network)
         sample = torch.randperm(len(examples[0]))[: network.sample_size]
         losses: list[float] = []
         for _ in range(self._options.epochs):
             losses.clear()
-            for batch in sample[torch.randperm(len(sample))].split(network.batch_size):
+            for batch in torch.split(sample[torch.randperm(len(sample))], network.batch_size):
                 loss = network.loss(*(each[batch] for each in examples))
-                optimiser.zero_grad()
-                torch.autograd.backward(loss)
-                optimiser.step()
+                optimiser.descend(loss, rate)
                 losses.append(loss.item())
         return float(np.mean(losses))

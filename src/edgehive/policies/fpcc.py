@@ -8,7 +8,7 @@ from ..catalogue.interest import expected_requests, unit_rows
 from ..catalogue.options import FpccOptions
 from ..catalogue.partition import profile_points
 from ..models.base import Model
-from .proactive import Popularity, Proactive, run_checked
+from .proactive import Inputs, Popularity, Proactive, run_checked
 
 
 class Fpcc(Proactive[FpccOptions]):
@@ -22,7 +22,7 @@ class Fpcc(Proactive[FpccOptions]):
 
     def _predict(self, model: Model, requests: Requests) -> Popularity:
         matrix = requests.matrix()
-        inputs = {"requests": matrix, "user": user_slots(requests.users)}
+        inputs: Inputs = {"requests": matrix, "user": user_slots(requests.users)}
         users, files = run_checked(model, inputs, (len(matrix), CODE), (requests.width, CODE))
         profiles, _ = profile_points(requests.users.tolist(), self.context.profiles)
         users = np.hstack([unit_rows(users, norm=2), profiles / max(profiles.shape[1], 1)], dtype=np.float32)

@@ -18,6 +18,7 @@ from .base import ModelRefusal, Plan
 from .pinning import MARGIN, Pinning
 
 OptionsT = TypeVar("OptionsT", bound=Options)
+Inputs = Mapping[str, NDArray[Any]]
 
 MAX_PREFETCHES = 1024
 #: Between models, predictions are renewed when the history has changed by this share, or by this many requests.
@@ -32,7 +33,7 @@ class Popularity:
     shares: Floats = field(default_factory=lambda: np.ones(1, np.float32))
 
 
-def run_checked(model: Model, inputs: Mapping[str, NDArray[Any]], *shapes: tuple[int, ...]) -> list[Floats]:
+def run_checked(model: Model, inputs: Inputs, *shapes: tuple[int, ...]) -> list[Floats]:
     """The model's first outputs, which must be finite and have these shapes."""
     outputs = [np.asarray(each, np.float32) for each in model.run(inputs)[: len(shapes)]]
     if [each.shape for each in outputs] != list(shapes):

@@ -7,23 +7,24 @@ from ..catalogue.history import Requests, user_slots
 from ..catalogue.options import Options
 from ..models.base import Model
 from .ecc import busiest
-from .proactive import Popularity, Proactive, run_checked
+from .proactive import Inputs, Popularity, Proactive, run_checked
 
 
 class Rating(Proactive[Options]):
     """Keeps the objects that this site's users are predicted to rate above 3, best first."""
 
     task = "rating"
+    defence = "fedavg"
 
     def _predict(self, model: Model, requests: Requests) -> Popularity:
         activity = requests.activity()
         rows = busiest(activity, requests.width)
         pairs = len(rows) * requests.width
-        inputs = {
+        inputs: Inputs = {
             "user": user_slots(requests.users)[rows].repeat(requests.width),
             "time": phases(requests.time[-1:]).repeat(pairs, axis=0),
             "film": np.tile(np.arange(requests.width), len(rows)),
         }
         [ratings] = run_checked(model, inputs, (pairs,))
         mean = np.average(ratings.reshape(len(rows), -1).clip(WORST, BEST), axis=0, weights=activity[rows])
-        return Popularity((mean - MIDDLING)[None])
+        return Popularity(np.array([mean - MIDDLING], np.float32))

@@ -52,7 +52,7 @@ def score(policy: str, capacity: int, caches: Caches, rows: Trace) -> Score:
     held = np.zeros((len(caches), len(rows.key_names)), bool)
     for edge, keys in enumerate(caches):
         held[edge, list(keys)] = True
-    local, anywhere = int(held[rows.edge, rows.key].sum()), int(held.any(axis=0)[rows.key].sum())
+    local, anywhere = int(held[rows.edge, rows.key].sum()), int(held[:, rows.key].any(axis=0).sum())
     count = len(rows)
     return Score(policy, capacity, count, local / count, (anywhere - local) / count, (count - anywhere) / count)
 

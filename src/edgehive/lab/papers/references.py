@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def replayed(split: Split, policy: str, capacity: int) -> Score:
     train, test = split.train, split.test
     if policy in _FORGETFUL:
         train = train.select(slice(_WARM_AFTER * capacity * train.edges))
-    columns = {
+    columns: dict[str, Any] = {
         name: np.concatenate([getattr(train, name), getattr(test, name)]) for name in ("key", "user", "size", "edge")
     }
     trace = replace(train, time=np.arange(len(train) + len(test), dtype=float), rating=None, timed=True, **columns)
