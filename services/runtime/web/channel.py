@@ -1,8 +1,10 @@
 """What client and server connections have in common: flow control in both directions, and timeouts."""
 
 import asyncio
+import fcntl
 import socket
 import struct
+import termios
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Self, cast
@@ -50,6 +52,15 @@ class Channel(asyncio.Protocol):
         if wanted != self._reading and not self.transport.is_closing():
             self._reading = wanted
             self.transport.resume_reading() if wanted else self.transport.pause_reading()
+
+    def backlog(self) -> int:
+        """0 if the kernel has taken all that was written. Else it changes whenever the peer takes some."""
+        waiting = self.transport.get_write_buffer_size()
+        if waiting and (raw := self.transport.get_extra_info("socket")):
+            # The kernel takes more only once a third of its buffer is free, which can be over a megabyte.
+            with suppress(OSError, ValueError):
+                waiting += struct.unpack("i", fcntl.ioctl(raw.fileno(), termios.TIOCOUTQ, bytes(4)))[0]
+        return waiting
 
     def reset(self) -> None:
         """Closes so that the peer sees an error. An orderly close would only say that we have no more to send."""

@@ -2,14 +2,15 @@
 
 import asyncio
 import logging
-import re
 import sys
 from collections.abc import AsyncIterator, Awaitable
 from typing import TYPE_CHECKING
 
 from .channel import READ_AHEAD, Body, Channel
+from .envelope import Envelope
 from .errors import HttpError
 from .framing import LAST_CHUNK, Chunked, Counted, UntilClose, chunk
+from .heads import check_head, origin_form, response_head
 from .messages import Request, Response
 from .syntax import REQUEST_LINE, Headers, format_headers, has_body, status_line
 
@@ -22,9 +23,7 @@ log = logging.getLogger(__name__)
 LINGER = 2.0
 #: Pipelined requests answered before other connections get a turn.
 _BURST = 64
-_ABSOLUTE = re.compile(rb"https?://([^/?#@]+)(/[^?]*)?(\?.*)?", re.IGNORECASE)
-_HOST_LINE = re.compile(rb"^host:[^\n]*\n", re.IGNORECASE | re.MULTILINE)
-_MAX_METHOD = 64
+_GATEWAY_PATIENCE = 60
 
 
 class Connection(Channel):
@@ -36,6 +35,7 @@ class Connection(Channel):
         self._peer = b""
         self._buffer = b""
         self._request: Request | None = None
+        self._latest: Envelope | None = None
         self._incoming: Body | None = None
         self._streaming: asyncio.Task[None] | None = None
         self._parsing = False
@@ -112,15 +112,15 @@ class Connection(Channel):
         end = data.find(b"\r\n\r\n")
         line = REQUEST_LINE.match(data)
         if end < 0 or not line or end > server.safe_size:
-            self._check_head(data[: end + 4] if end >= 0 else data, line)
+            check_head(data[: end + 4] if end >= 0 else data, line, server.limits)
             if end < 0 or not line:
                 self._buffer = data or b"\n"
                 return False
         method, target, version = line.groups()
         block, self._buffer = data[line.end() : end + 2], data[end + 4 :]
         if target[0] != 47 or method == b"CONNECT":  # 47 is "/".
-            target, block = _origin_form(method, target, block)
-        envelope = server.envelopes.read(self._peer, version, block)
+            target, block = origin_form(method, target, block)
+        envelope = self._latest = server.envelopes.read(self._peer, version, block)
         request = self._request = Request(method, target, envelope, self.inform)
         if server.access_log:
             self._began = asyncio.get_running_loop().time()
@@ -132,21 +132,6 @@ class Connection(Channel):
                 request.body.on_read = lambda: self.inform(100, [])
         self.respond(server.handle(request))
         return True
-
-    def _check_head(self, head: bytes, line: re.Match[bytes] | None) -> None:
-        """Refuses a head, whole or not, as soon as it cannot turn out well."""
-        limits = self._server.limits
-        if line is None and b"\n" in head[: limits.max_url]:
-            raise HttpError(400, "the request line is malformed")
-        if (len(line[2]) if line else len(head) - _MAX_METHOD) > limits.max_url:
-            raise HttpError(414, f"the URL is longer than {limits.max_url} bytes")
-        if line is None:
-            if b"\n" in head or (head and not 32 < head[0] < 127):
-                raise HttpError(400, "this is not an HTTP request")
-        elif len(head) - line.end() > limits.max_headers:
-            raise HttpError(431, f"the headers are longer than {limits.max_headers} bytes")
-        elif head.endswith((b"\n\n", b"\n\r\n")) and not head.endswith(b"\r\n\r\n"):
-            raise HttpError(400, "header lines must end in CRLF")
 
     def _expect(self, framing: Chunked | Counted | UntilClose) -> Body:
         body = self._incoming = Body(self, framing)
@@ -213,7 +198,8 @@ class Connection(Channel):
         length = len(body) if isinstance(body, bytes) and (body or response.length is None) else response.length
         if isinstance(body, bytes) and len(body) > self.largest_write:
             body = _pieces(body)
-        head, chunked, keep_alive = self._head(request, response, length)
+        may_stay = not (self._incoming or self._closing or self._server.draining)
+        head, chunked, keep_alive = response_head(request, response, length, may_stay)
         silent = request.method == b"HEAD" or not (has_body(response.status) or response.tunnel)
         sent, failed = 0, False
         try:
@@ -231,26 +217,6 @@ class Connection(Channel):
             self.finish(head, sent, keep_alive and not failed)
             if close := getattr(body, "aclose", None):
                 await close()
-
-    def _head(self, request: Request, response: Response, length: int | None) -> tuple[bytes, bool, bool]:
-        """The head, whether the body is chunked, and whether the connection outlives it."""
-        modern = request.envelope.version != b"1.0"
-        keep_alive = request.envelope.keep_alive and not (self._incoming or self._closing or self._server.draining)
-        framing, chunked = b"", False
-        if response.tunnel:
-            framing, keep_alive = b"Connection: Upgrade\r\n", False
-        else:
-            if not has_body(response.status):
-                pass
-            elif length is not None:
-                framing = b"Content-Length: %d\r\n" % length
-            elif request.method != b"HEAD":
-                framing, chunked = b"Transfer-Encoding: chunked\r\n" if modern else b"", modern
-                keep_alive = keep_alive and modern
-            if not (keep_alive and modern):
-                framing += b"Connection: keep-alive\r\n" if keep_alive else b"Connection: close\r\n"
-        lines = status_line(response.status, response.reason), format_headers(response.headers), framing, b"\r\n"
-        return b"".join(lines), chunked, keep_alive
 
     async def _stream(
         self, response: Response, body: AsyncIterator[bytes], length: int | None, chunked: bool
@@ -309,13 +275,13 @@ class Connection(Channel):
 
     def check_timeouts(self) -> None:
         limits = self._server.limits
-        unsent, before = self.transport.get_write_buffer_size(), self._unsent
+        unsent, before = self.backlog(), self._unsent
         self._unsent = unsent
         if unsent:
             now = asyncio.get_running_loop().time()
             if unsent != before or not self._stalled_since:
                 self._stalled_since = now
-            if now - self._stalled_since >= limits.idle_timeout:
+            if now - self._stalled_since >= self._patience():
                 self.reset()
             self.quiet = 0
         elif self._request:
@@ -328,21 +294,15 @@ class Connection(Channel):
         elif self._buffer.strip():
             if self.quiet >= limits.header_timeout:
                 self._refuse(HttpError(408, f"the headers took more than {limits.header_timeout:g} s"))
-        elif self.quiet >= limits.idle_timeout:
+        elif self.quiet >= limits.idle_timeout and self.quiet >= self._patience():
             self.transport.close()
+
+    def _patience(self) -> float:
+        """A gateway reads nothing while its own client, which it watches, works through the buffers between."""
+        ours = self._server.internal or (self._latest is not None and self._latest.from_gateway)
+        return self._server.limits.idle_timeout * (_GATEWAY_PATIENCE if ours else 1)
 
 
 async def _pieces(body: bytes) -> AsyncIterator[bytes]:
     for start in range(0, len(body), READ_AHEAD):
         yield body[start : start + READ_AHEAD]
-
-
-def _origin_form(method: bytes, target: bytes, block: bytes) -> tuple[bytes, bytes]:
-    """The target as a path, and the headers with the Host that it named (RFC 9112 3.2)."""
-    if method == b"CONNECT":
-        raise HttpError(405, "this is not a forward proxy")
-    if target == b"*" and method == b"OPTIONS":
-        return target, block
-    if not (url := _ABSOLUTE.fullmatch(target)):
-        raise HttpError(400, "the request's target is not a path")
-    return (url[2] or b"/") + (url[3] or b""), b"Host: %s\r\n%s" % (url[1], _HOST_LINE.sub(b"", block))

@@ -87,6 +87,10 @@ class Envelope:
         self.simple = modern and self.keep_alive and self.length == 0 and not self.upgrade
         self.unconditional = NEEDS_JUDGEMENT.isdisjoint(fields)
 
+    @property
+    def from_gateway(self) -> bool:
+        return self.fields.get(b"via", b"").endswith(b" (edgehive)") and self._reader.trusts[self.peer]
+
     def end_to_end(self, drop: frozenset[bytes]) -> Headers:
         """The headers as received, without those named in `drop` or in Connection."""
         return end_to_end(parse_headers(self._block), self.fields, drop)

@@ -51,6 +51,8 @@ class Server:
         #: A head no longer than this breaks no limit.
         self.safe_size = min(self.limits.max_url, self.limits.max_headers) - 4
         self.draining = False
+        #: Its clients are this service's own workers.
+        self.internal = False
         self._handler, self._ping = handler, ping
         self._meter = meter
         self._tls = tls
@@ -65,6 +67,7 @@ class Server:
 
         The work `alongside` is cancelled when the drain begins, and awaited when it ends.
         """
+        self.internal = listener.family == socket.AF_UNIX
         acceptor = await asyncio.get_running_loop().create_server(
             lambda: Connection(self),
             sock=listener,

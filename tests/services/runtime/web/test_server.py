@@ -1,5 +1,4 @@
 import asyncio
-import socket
 
 import h11
 import pytest
@@ -225,12 +224,24 @@ async def test_a_slow_reader_outlasts_the_idle_timeout():
         return Response(200, [], bytes(24 * MIB))
 
     async with serving(handler, Settings(web={"idle_timeout": 1})) as server, connect(server.port) as wire:
-        wire.writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 17)
         wire.send(get())
         await wire.head()
-        for _ in range(24):
-            await wire.reader.readexactly(MIB)
-            await asyncio.sleep(0.08)  # The slowness is what is tested.
+        for _ in range(32):
+            await wire.reader.readexactly(MIB // 32)
+            await asyncio.sleep(0.06)  # The slowness is what is tested.
+        await wire.reader.readexactly(23 * MIB)
+
+
+async def test_a_gateway_may_pause_for_longer_than_a_client():
+    ends = []
+    handler = streaming(*[bytes(MIB)] * 24, on_end=lambda *end: ends.append(end))
+    async with serving(handler, Settings(web={"idle_timeout": 0.3})) as server, connect(server.port) as gateway:
+        gateway.send(get("/", "Via: 1.1 gateway-1 (edgehive)"))
+        for dropped in (1, 2):
+            async with connect(server.port) as client:
+                client.send(get())
+                await eventually(lambda dropped=dropped: len(ends) == dropped)
+        assert len((await gateway.answer()).body) == 24 * MIB
 
 
 async def test_a_stream_is_closed_when_its_client_leaves():
