@@ -16,6 +16,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edgehive.errors import EdgeHiveError
+from edgehive.hashing import derive_key
 from edgehive.metrics import Meter
 from edgehive.wire.framing import Joiner, MalformedError, split
 from edgehive.wire.topics import SITE_ID, M, Role, Topic
@@ -128,14 +129,16 @@ class Bus:
         await asyncio.to_thread(joiner.join, 1.0)
 
     def _new_client(self, settings: BusSettings) -> mqtt.Client:
-        # A site's new connection replaces its old one, whose will would otherwise arrive late.
-        suffix = "" if self._role.per_site else "-" + secrets.token_hex(4)
-        client = mqtt.Client(CallbackAPIVersion.VERSION2, f"{self._role}-{self._name}{suffix}")
+        password = settings.password or self._url.password
+        # A site's new connection replaces its old one, whose will would otherwise arrive late. Its id comes from
+        # its password, or any other site could claim the id and so disconnect it.
+        suffix = derive_key(password or "", "client id").hex()[:16] if self._role.per_site else secrets.token_hex(8)
+        client = mqtt.Client(CallbackAPIVersion.VERSION2, f"{self._role}-{self._name}-{suffix}")
         client.suppress_exceptions = True
         client.enable_logger(logging.getLogger("paho"))
         client.reconnect_delay_set(1, 4)
         if username := settings.username or self._url.username:
-            client.username_pw_set(username, settings.password or self._url.password)
+            client.username_pw_set(username, password)
         if self._url.scheme == "mqtts":
             try:
                 client.tls_set_context(ssl.create_default_context(cafile=settings.ca_file))
