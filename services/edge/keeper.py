@@ -25,6 +25,8 @@ T = TypeVar("T")
 BUSY_PAUSE, IDLE_PAUSE = 0.025, 1.0
 #: Requests and messages that may wait for the policy. Past that they are counted and dropped.
 BACKLOG = 200_000
+#: Under load the policy is shown requests in batches of about this size, which keeps each tick's pause short.
+SHOW_BATCH = 256
 #: During a tick, misses are stored without asking, up to this share of the capacity, and judged when it ends.
 CREDIT = 1 / 8
 #: Past that, a miss waits this long for the tick to end, and then is served without being stored.
@@ -56,9 +58,12 @@ class SiteKeeper:
         self._woken = asyncio.Event()
 
     def observe(self, key: int, size: int, user: bytes, features: bytes | None = None) -> None:
-        if not self._requests:
+        waiting = len(self._requests)
+        if not waiting:
             self._woken.set()
-        elif len(self._requests) >= BACKLOG:
+        elif waiting == SHOW_BATCH:
+            asyncio.get_running_loop().call_soon(self._show_if_free)
+        elif waiting >= BACKLOG:
             self._meter.count("policy_dropped")
             return
         self._requests.append((key, size, user, features))
@@ -168,6 +173,10 @@ class SiteKeeper:
             # A policy may be anyone's plug-in, and serving does not depend on its ticks.
             log.exception("the policy failed")
             return None
+
+    def _show_if_free(self) -> None:
+        if not self._lock.locked():
+            self._show_requests()
 
     def _show_requests(self) -> None:
         # The event loop may append while this runs on the thread, so take only what is here now.

@@ -4,7 +4,7 @@ import asyncio
 import socket
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from edgehive.metrics import Meter, Source
@@ -20,6 +20,8 @@ from .messages import Handler, Request, Response, plain_response
 #: Offered each simple request before the handler, and without a task. If it returns True it owes the
 #: connection a `finish` after writing a response, or a `respond`.
 Shortcut = Callable[[Request, Connection], bool]
+
+_ACCEPT_BURST = 128
 
 
 async def _pong(request: Request) -> Response:
@@ -55,9 +57,14 @@ class Server:
         self.internal = False
         self._handler, self._ping = handler, ping
         self._meter = meter
-        self._tls = tls
+        timeouts = {
+            "ssl_handshake_timeout": self.limits.header_timeout,
+            "ssl_shutdown_timeout": self.limits.idle_timeout,
+        }
+        self._tls: dict[str, Any] = {"ssl": tls, **timeouts} if tls else {}
         self._sweeper = Sweeper(min(self.limits.header_timeout, self.limits.idle_timeout))
         self._tasks: set[asyncio.Task[None]] = set()
+        self._adopting: set[asyncio.Task[None]] = set()
 
     @asynccontextmanager
     async def serving(
@@ -68,23 +75,33 @@ class Server:
         The work `alongside` is cancelled when the drain begins, and awaited when it ends.
         """
         self.internal = listener.family == socket.AF_UNIX
+        spare = listener.dup()
+        spare.setblocking(False)
         acceptor = await asyncio.get_running_loop().create_server(
-            lambda: Connection(self),
-            sock=listener,
-            backlog=4096,
-            ssl=self._tls,
-            ssl_handshake_timeout=self.limits.header_timeout if self._tls else None,
-            ssl_shutdown_timeout=self.limits.idle_timeout if self._tls else None,
+            lambda: self._accept_more(spare), sock=listener, backlog=4096, **self._tls
         )
         others = [asyncio.create_task(work) for work in alongside]
         try:
             yield
         finally:
             acceptor.close()
+            spare.close()
             for task in others:
                 task.cancel()
             await self._drain()
             await asyncio.gather(*others, return_exceptions=True)
+
+    def _accept_more(self, listener: socket.socket) -> Connection:
+        """libuv accepts one connection in each turn of the loop, so under load a burst would wait for seconds."""
+        with suppress(OSError):
+            for _ in range(_ACCEPT_BURST):
+                self._adopting.add(task := asyncio.create_task(self._adopt(listener.accept()[0])))
+                task.add_done_callback(self._adopting.discard)
+        return Connection(self)
+
+    async def _adopt(self, accepted: socket.socket) -> None:
+        with suppress(OSError):
+            await asyncio.get_running_loop().connect_accepted_socket(lambda: Connection(self), accepted, **self._tls)
 
     async def _drain(self) -> None:
         self.draining = True
@@ -97,9 +114,9 @@ class Server:
                 connection.close_if_idle()
         for connection in list(connections):
             connection.transport.abort()
-        for task in self._tasks:
+        for task in self._tasks | self._adopting:
             task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await asyncio.gather(*self._tasks, *self._adopting, return_exceptions=True)
         if self.access_log:
             self.access_log.flush()
 

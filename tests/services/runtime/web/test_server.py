@@ -1,4 +1,6 @@
 import asyncio
+import socket
+from contextlib import ExitStack
 
 import h11
 import pytest
@@ -348,3 +350,21 @@ async def test_a_drain_does_not_wait_for_ever():
         await began.wait()
     assert await reader.read() == b""
     writer.close()
+
+
+async def test_a_burst_of_connections_does_not_take_a_turn_of_the_loop_each():
+    """On a busy server a turn is long, and the last of a thousand connections would wait for seconds."""
+    handled, turns = [], 0
+
+    async def handler(request):
+        handled.append(1)
+        return Response(204)
+
+    async with serving(handler) as server:
+        with ExitStack() as stack:
+            for _ in range(100):
+                stack.enter_context(socket.create_connection(("127.0.0.1", server.port))).sendall(get())
+            while len(handled) < 100:
+                await asyncio.sleep(0)
+                turns += 1
+    assert turns < 50
