@@ -63,8 +63,12 @@ def across_range():
         return source.name, capacity, edges, best(source, BASELINES, **changes), ours
 
     sized = [(NASA, "1MiB", 3), (NASA, "8MiB", 3), (BLOCKS, "16MiB", 1), (BLOCKS, "128MiB", 1)]
-    sized += [(BLOCKS, "512MiB", 1), (CDN, "1MiB", 1), (CDN, "16MiB", 1)]
-    counted = [(each, *case) for each in TRACES for case in (("25", each.edges), ("400", each.edges), ("100", 1))]
+    sized += [(BLOCKS, "256MiB", 1), (BLOCKS, "512MiB", 1), (CDN, "1MiB", 1), (CDN, "16MiB", 1)]
+    counted = [
+        (each, *case)
+        for each in (*TRACES[:-1], NEWS_START)
+        for case in (("25", each.edges), ("400", each.edges), ("100", 1))
+    ]
     table(
         ["Trace", "Capacity", "Edges", "Best of 13 baselines", "`forecast`"], (row(*case) for case in sized + counted)
     )
@@ -84,12 +88,12 @@ def ablation():
     variants = {
         "The default": {},
         "No cooperation (`--peer-cost 1`)": selfish,
-        "and no prefetch": selfish | {"options": {"prefetch": 0}},
-        "and each site trains alone": selfish | {"training": Training.ALONE},
-        "and no model": selfish | {"training": Training.NONE},
-        "and no fleet counts": selfish | {"fleet_counts": False},
+        "No cooperation, no prefetch": selfish | {"options": {"prefetch": 0}},
+        "No cooperation, each site trains alone": selfish | {"training": Training.ALONE},
+        "No cooperation, no model": selfish | {"training": Training.NONE},
+        "No cooperation, no fleet counts": selfish | {"fleet_counts": False},
     }
-    sources = (NASA, MOVIELENS, TWEETS, NEWS_START)
+    sources = (NASA, MOVIELENS, NEWS_START)
     rows = ([name, *(both(run(source, **changes)) for source in sources)] for name, changes in variants.items())
     table(["", *(source.name for source in sources)], rows)
 

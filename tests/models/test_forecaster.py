@@ -59,3 +59,16 @@ def test_records_that_hold_no_examples_are_ignored(record):
     learner = TASK.learner(CONTEXT)
     learner.ingest(record)
     assert learner.train(TASK.initial_weights(0), (), 1) is None
+
+
+def test_the_reported_loss_is_relative_to_the_fixed_estimates():
+    rows = np.zeros((1000, EXAMPLE_WIDTH), np.float32)
+    rows[:, WAITED] = 1
+    rows[::2, ASKED] = 1
+    learner, weights = TASK.learner(CONTEXT), TASK.initial_weights(0)
+    for number in range(3):
+        learner.ingest(Record(EXAMPLES, {"examples": rows}))
+        trained = learner.train(weights, (), number)
+        weights = trained.weights
+    # The true hazard of 0.5 has a loss of (1 + ln 2) / 2, and the fixed estimate of 1 has a loss of 1.
+    assert trained.loss == pytest.approx(np.exp((np.log(2) - 1) / 2), abs=0.02)

@@ -1,5 +1,6 @@
 """The model behind `forecast`: a small network that corrects fixed estimates of when objects are next asked for."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 from zlib import crc32
@@ -9,6 +10,7 @@ import torch
 from torch import nn
 
 from ..context import Option, SiteContext
+from ..policies.forecast import scorer
 from ..policies.forecast.schema import ASKED, EXAMPLE_WIDTH, EXAMPLES, FEATURES, INPUT, OUTPUTS, WAITED
 from ..policies.forecast.scorer import MAX_CORRECTION
 from ..records import Record
@@ -84,12 +86,14 @@ class ForecastLearner:
         kept = min(self._seen, MEMORY)
         set_weights(self._module, weights)
         total = 0.0
-        batches = torch.from_numpy(self._examples[self._random.integers(kept, size=(STEPS, BATCH))])
-        for step, batch in enumerate(batches):
+        rows = self._examples[self._random.integers(kept, size=STEPS * BATCH)]
+        for step, batch in enumerate(torch.from_numpy(rows).split(BATCH)):
             loss = _loss(self._module, batch)
             self._adam.descend(loss, LEARNING_RATE * (1 - step / STEPS))
             total += loss.item()
-        return Trained(get_weights(self._module), kept, total / STEPS)
+        # The raw loss drifts with the traffic. This is 1 for the fixed estimates, and falls as the model beats them.
+        relative = math.exp(min(total / STEPS - scorer.loss(rows[:, :OUTPUTS], rows), MAX_CORRECTION))
+        return Trained(get_weights(self._module), kept, relative)
 
 
 def _loss(module: Forecaster, examples: torch.Tensor) -> torch.Tensor:

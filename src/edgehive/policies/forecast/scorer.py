@@ -29,7 +29,8 @@ class Scorer:
         hazards = np.exp(_log_hazards(self._model, features), dtype=np.float64)
         # A young site has seen few long waits end, so the fixed estimates keep a say.
         doubt = 0.5 * math.exp(-age / DOUBT_TURNS)
-        return hazards + doubt * (np.exp(features[:, :OUTPUTS]) - hazards)
+        hazards += doubt * (np.exp(features[:, :OUTPUTS]) - hazards)
+        return hazards
 
     def review(self, examples: Rows) -> None:
         """Chooses how to score without a model. Only the order of objects matters, so both get their best scale."""
