@@ -66,6 +66,12 @@ class Chapter:
     name: str
     description: str
     entries: list[Entry]
+    #: An array of tables, which a file may hold any number of times.
+    repeated: bool = False
+
+    @property
+    def heading(self) -> str:
+        return f"[[{self.name}]]" if self.repeated else f"[{self.name}]"
 
 
 def chapters(section: Section | None = None, name: str = "") -> Iterator[Chapter]:
@@ -74,34 +80,50 @@ def chapters(section: Section | None = None, name: str = "") -> Iterator[Chapter
     entries = [_entry(key, fields[key], value) for key, value in values.items() if not isinstance(value, Section)]
     yield Chapter(name, _one_line(type(section).__doc__), entries)
     for key, value in values.items():
+        path = f"{name}.{key}".lstrip(".")
         if isinstance(value, Section):
-            yield from chapters(value, f"{name}.{key}".lstrip("."))
+            yield from chapters(value, path)
+        elif isinstance(value, tuple):
+            yield from (_repeated(part, path) for part in get_args(fields[key].annotation) if _is_section(part))
 
 
 def settings_file(origin: str | None) -> str:
     lines = [_FILE]
     for chapter in chapters():
+        mark = "#  " if chapter.repeated else "#"
         if chapter.name:
-            lines += ["", *_comment(chapter.description), f"[{chapter.name}]", ""]
+            lines += ["", *_comment(chapter.description), "#" * chapter.repeated + chapter.heading, ""]
         for entry in chapter.entries:
             lines += _comment(entry.description)
             if origin and (chapter.name, entry.name) == ("", "origin"):
                 lines += [f"origin = {_toml(origin)}", ""]
             else:
-                lines += [f"#{entry.name} = {entry.default or _placeholder(entry)}", ""]
+                lines += [f"{mark}{entry.name} = {entry.default or _placeholder(entry)}", ""]
     return "\n".join(lines)
 
 
 def reference_page() -> str:
     lines = [_PAGE]
     for chapter in chapters():
-        lines += [f"## `[{chapter.name}]`" if chapter.name else "## Top level", "", chapter.description, ""]
+        lines += [f"## `{chapter.heading}`" if chapter.name else "## Top level", "", chapter.description, ""]
         lines += ["| Key | Takes | Default | Meaning |", "|---|---|---|---|"]
         for entry in chapter.entries:
             cells = (f"`{entry.name}`", entry.kind, f"`{entry.default}`" if entry.default else "", entry.description)
             lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
         lines.append("")
     return "\n".join(lines)
+
+
+def _is_section(annotation: object) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, Section)
+
+
+def _repeated(section: type[Section], name: str) -> Chapter:
+    entries = [
+        _entry(key, field, None if field.is_required() else field.get_default(call_default_factory=True))
+        for key, field in section.model_fields.items()
+    ]
+    return Chapter(name, _one_line(section.__doc__), entries, repeated=True)
 
 
 def _entry(name: str, field: FieldInfo, value: object) -> Entry:
@@ -115,7 +137,7 @@ def _entry(name: str, field: FieldInfo, value: object) -> Entry:
         for bound, words in _BOUNDS.items()
         if hasattr(part, bound) and kind not in ("list", "table")
     ]
-    takes = ", ".join([kind, *bounds])
+    takes = ", ".join([kind, *bounds, *["required"] * field.is_required()])
     if choices := ", ".join(f"`{choice}`" for part in parts for choice in _choices(part)):
         takes = f"list of {choices}" if kind == "list" else choices
     default = None if value is None else _toml(_spell(kind, value))
