@@ -51,13 +51,21 @@ def purge_routes(service: Service) -> APIRouter:
     _save(path, journal.log())
     service.bus.publish(PURGES, journal.log())
 
-    @router.post("/purge", dependencies=[Depends(token_check(settings.admin_token))])
+    @router.post(
+        "/purge",
+        dependencies=[Depends(token_check(settings.admin_token))],
+        responses={
+            400: {"description": "The body names nothing, or a URL of no origin."},
+            401: {"description": "The admin token is missing or wrong."},
+            507: {"description": "The purge went out, but cannot be saved for edges that are away."},
+        },
+    )
     async def purge(request: PurgeRequest) -> PurgeResult:
         """Removes responses from every edge, by URL, by URL prefix or by `Surrogate-Key` tag."""
         try:
             purges = _hashed(request, settings)
         except EdgeHiveError as error:
-            raise HTTPException(422, str(error)) from None
+            raise HTTPException(400, str(error)) from None
         journal.add(purges, time.time())
         log = journal.log()
         published = service.bus.publish(PURGES, log)
