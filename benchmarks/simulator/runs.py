@@ -31,7 +31,7 @@ class Source:
 
 
 NEWS = Source("news clicks", "news-clicks.csv.gz", 10, "2d", ("edge=click_region",))
-NEWS_START = replace(NEWS, name="news, first 300,000", warmup="0.25", prefix=300_000)
+NEWS_START = replace(NEWS, name="news, first 200,000", warmup="0.25", prefix=200_000)
 TWEETS = Source("MovieTweetings", "movietweetings.dat.gz", 10)
 MOVIELENS = Source("MovieLens 100K", "ml-100k", 10)
 NASA = Source("NASA", "nasa-http.tsv.gz", 3)

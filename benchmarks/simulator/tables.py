@@ -62,16 +62,11 @@ def across_range():
         ours = run(source, peer_cost=1.0, **changes)["local_hit_rate"]
         return source.name, capacity, edges, best(source, BASELINES, **changes), ours
 
-    sized = [(NASA, "1MiB", 3), (NASA, "8MiB", 3), (BLOCKS, "16MiB", 1), (BLOCKS, "128MiB", 1)]
-    sized += [(BLOCKS, "256MiB", 1), (BLOCKS, "512MiB", 1), (CDN, "1MiB", 1), (CDN, "16MiB", 1)]
-    counted = [
-        (each, *case)
-        for each in (*TRACES[:-1], NEWS_START)
-        for case in (("25", each.edges), ("400", each.edges), ("100", 1))
-    ]
-    table(
-        ["Trace", "Capacity", "Edges", "Best of 13 baselines", "`forecast`"], (row(*case) for case in sized + counted)
-    )
+    cases = [(NASA, "1MiB", 3), (NASA, "8MiB", 3), (BLOCKS, "16MiB", 1), (BLOCKS, "128MiB", 1)]
+    cases += [(BLOCKS, "256MiB", 1), (BLOCKS, "512MiB", 1), (CDN, "1MiB", 1), (CDN, "16MiB", 1)]
+    for source in (NASA, MOVIELENS, TWEETS, NEWS_START):
+        cases += [(source, "25", source.edges), (source, "400", source.edges), (source, "100", 1)]
+    table(["Trace", "Capacity", "Edges", "Best of 13 baselines", "`forecast`"], (row(*case) for case in cases))
 
 
 def shapes():
