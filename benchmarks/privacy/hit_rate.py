@@ -30,9 +30,9 @@ def panel(title, values, references, offset):
     for tick in (low + step / 2 for step in range(round(2 * (high - low)) + 1)):
         yield f'<path d="M{LEFT} {y(tick)}H{RIGHT}" stroke="#e4e4e4"/>'
         yield f'<text x="{LEFT - 6}" y="{y(tick) + 4}" text-anchor="end">{tick:.1f}%</text>'
-    for (name, value), shift in zip(references.items(), (-5, 14), strict=True):
+    for (name, value), shift in zip(references.items(), (-5, 20), strict=True):
         yield f'<path d="M{LEFT} {y(value)}H{RIGHT}" stroke="#666" stroke-dasharray="5 4"/>'
-        yield f'<text x="{RIGHT}" y="{y(value) + shift}" text-anchor="end" fill="#555">{name}</text>'
+        yield f'<text x="{LEFT + 4}" y="{y(value) + shift}" fill="#555">{name}</text>'
     points = [(x(epsilon), y(value)) for epsilon, value in zip(EPSILONS, values, strict=True)]
     line = " ".join(f"{across},{up}" for across, up in points)
     yield f'<polyline points="{line}" fill="none" stroke="#1f66b3" stroke-width="2"/>'
