@@ -30,9 +30,10 @@ def test_users_without_usable_features_form_one_interval():
     points = [None, (0, 0), (1,), (math.nan, 1), (1, 1), (math.inf, 0)]
     assert intervals(points, alpha=1) == [[0, 2, 3, 5], [1], [4]]
     assert intervals([None] * 5, alpha=1) == [[0, 1, 2, 3, 4]]
+    assert intervals([], alpha=1) == []
 
 
-@given(st.lists(st.none() | st.lists(st.floats(), max_size=3), min_size=1, max_size=40), st.integers(1, 8))
+@given(st.lists(st.none() | st.lists(st.floats(), max_size=3), max_size=40), st.integers(1, 8))
 def test_every_user_is_in_exactly_one_interval(points, alpha):
     assert sorted(user for each in intervals(points, alpha) for user in each) == list(range(len(points)))
 

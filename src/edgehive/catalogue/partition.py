@@ -21,6 +21,7 @@ def profile_points(users: Sequence[int], profiles: Mapping[int, Sequence[float]]
     lengths = Counter(len(each) for each in given if len(each))
     length = lengths.most_common(1)[0][0] if lengths else 0
     points = np.array([each if len(each) == length else [np.nan] * length for each in given], np.float64)
+    points = points.reshape(len(users), length)
     known = np.isfinite(points).sum(axis=1) == max(length, 1)
     points[~known] = 0
     if known.any():

@@ -128,7 +128,7 @@ def _capacity(study: _Study, first: Sequence[Score], last: Sequence[Score], mode
     rows[0] = {**rows[0], "codes_in_use": codes}
     text = (
         f"The DC-VAE uses {codes} of its {CATEGORIES} codes. The paper gives these hit rates only as a plot. "
-        "ecc and lecs leave part of the popular films to siblings, and distributed leaves all of them."
+        "ecc and lecs value a film less if a sibling holds it, and distributed keeps one copy in the whole fleet."
     )
     return rows, Section("Hit rate by capacity", [*by_capacity(rows), text])
 
