@@ -19,6 +19,7 @@ REASONS: dict[str, str] = {
     Refusal.PARTIAL: "the response was a range with no strong validator",
     Refusal.TOO_LARGE: "the response was too large",
     Refusal.PURGED: "it was purged while it was being fetched",
+    Refusal.SUPERSEDED: "a newer response was stored while it was being fetched",
     Refusal.POLICY: "the policy valued it below what it would have displaced",
     Refusal.PLACEMENT: "the copy was left to another cache on the path",
     Refusal.DISK: "the disk could not take it",

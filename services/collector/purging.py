@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,7 @@ from google.protobuf.message import DecodeError
 from pydantic import BaseModel, ConfigDict, Field
 
 from edgehive.errors import EdgeHiveError
-from edgehive.http.keys import ObjectKeys, locate
+from edgehive.http.keys import ObjectKeys, locate, spellings
 from edgehive.purging import MAX_PREFIX, STATE_VERSION, Journal, Purge, split_tags
 from edgehive.wire.topics import PURGES
 from edgehive.wire.v1.purge_pb2 import PurgeLog, PurgeState
@@ -66,7 +67,7 @@ def purge_routes(service: Service) -> APIRouter:
             purges = _hashed(request, settings)
         except EdgeHiveError as error:
             raise HTTPException(400, str(error)) from None
-        journal.add(purges, time.time())
+        journal.add(chain.from_iterable(purges), time.time())
         log = journal.log()
         published = service.bus.publish(PURGES, log)
         try:
@@ -78,18 +79,19 @@ def purge_routes(service: Service) -> APIRouter:
     return router
 
 
-def _hashed(request: PurgeRequest, settings: Settings) -> list[Purge]:
+def _hashed(request: PurgeRequest, settings: Settings) -> list[list[Purge]]:
+    """For each name in the request, a purge of each of its spellings."""
     if settings.fleet_key is None:
         raise missing("fleet_key")
     keys, rules = ObjectKeys(settings.fleet_key), settings.cache.compiled_rules()
     purges = []
     for site, target in (locate(url, settings.origins) for url in request.urls):
-        purges.append(Purge(keys.of_url(site.encode() + rules.apply(site, target)[1])))
+        purges.append([Purge(keys.of_url(site.encode() + each)) for each in spellings(rules.apply(site, target)[1])])
     for site, target in (locate(prefix, settings.origins) for prefix in request.prefixes):
         if len(site.encode() + target) > MAX_PREFIX:
             raise EdgeHiveError(f"a prefix is longer than {MAX_PREFIX} bytes")
-        purges.append(Purge.of_prefix(keys, site.encode() + target))
-    purges += [Purge.of_tag(keys, tag) for text in request.tags for tag in split_tags(text.encode(errors="replace"))]
+        purges.append([Purge.of_prefix(keys, site.encode() + each) for each in spellings(target)])
+    purges += [[Purge.of_tag(keys, tag)] for text in request.tags for tag in split_tags(text.encode(errors="replace"))]
     if len(purges) > JOURNAL_SIZE // 2:
         raise EdgeHiveError(f"too many tags: give at most {MAX_PER_CALL} in one call")
     if not purges:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from edgehive.http.storable import Refusal
+from edgehive.http.stored import footprint
 
 from .body import Body, Parts
 from .index import Copy, Index
@@ -32,7 +33,7 @@ class CopyCustody:
         return self._copy.resident
 
     async def grow(self, size: int) -> bool:
-        copy, size = self._copy, size + self._overhead()
+        copy, size = self._copy, self._footprint(size)
         if size > self._index.max_size:
             if not self.body.resumable:
                 self.discard(Refusal.TOO_LARGE)
@@ -42,7 +43,7 @@ class CopyCustody:
     def settle(self) -> None:
         copy, whole = self._copy, self.body.whole
         assert copy.content
-        size = self._overhead() + (self.body.held if whole is None else len(whole))
+        size = self._footprint(self.body.held if whole is None else len(whole))
         copy.content = Parts(copy.content.head, copy.content.current_body())
         self._index.save(copy, copy.content)
         if copy.resident and size != copy.size:
@@ -54,6 +55,6 @@ class CopyCustody:
             self._on_refusal(self._copy.key, reason)
         self._index.remove(self._copy)
 
-    def _overhead(self) -> int:
+    def _footprint(self, body: int) -> int:
         assert self._copy.content
-        return len(self._copy.content.head) + len(self._copy.summary.url)
+        return footprint(self._copy.content.head, self._copy.summary.url, body)

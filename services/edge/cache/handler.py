@@ -101,7 +101,7 @@ class Cache:
                 break
             if response := await self._share(ask, shared.copy, reason, shared.content):
                 return response
-            if shared.copy.summary.vary == vary:
+            if shared.copy.summary.vary == vary and not _worth_validating(ask, shared.copy):
                 break
             vary = shared.copy.summary.vary
         return await self._fetch(ask, None, reason, copy, content)
@@ -233,6 +233,11 @@ class Cache:
                 await drain(fetched.taken.copy.body)
         finally:
             self._background -= 1
+
+
+def _worth_validating(ask: Ask, copy: Copy) -> bool:
+    """Another's response that is too stale to share can still spare this request the body, by a 304."""
+    return copy.resident and copy.summary.has_validator and b"authorization" not in ask.view.fields
 
 
 def _never_fresh(copy: Copy | None) -> bool:

@@ -32,7 +32,7 @@ class Copy:
 
     key: int
     summary: Summary
-    #: What it takes of the capacity: head, URL and body.
+    #: What it takes of the capacity: see `footprint`.
     size: int
     #: None while it is only in Redis. One with a `Body` is never only there.
     content: Parts | None
@@ -114,11 +114,12 @@ class Index:
         key, summary = copy.key, copy.summary
         kept: list[Copy] = []
         if others := self.copies.get(key):
+            if any(summary.rivals(other.summary) and _outlasts(other.summary, summary) for other in others):
+                return Refusal.SUPERSEDED
             self.hot.drop(key)
             room = self.max_size - copy.size
             for other in others:
-                rival = other.summary.vary != summary.vary or other.summary.variant == summary.variant
-                if rival or len(kept) + 1 >= self._max_variants or other.size > room:
+                if summary.rivals(other.summary) or len(kept) + 1 >= self._max_variants or other.size > room:
                     self._release(other)
                 else:
                     kept.append(other)
@@ -200,3 +201,8 @@ class Index:
         self.shelf.delete(copy.summary.id)
         if copy.body:
             self.disk.delete(copy.summary.id)
+
+
+def _outlasts(held: Summary, offered: Summary) -> bool:
+    """A slow fetch, or a sibling's copy, must not bring back what a later fetch has replaced."""
+    return offered.fetched < held.fetched <= time.time() < held.freshness.expires

@@ -8,7 +8,7 @@ from edgehive.http.fields import Fields, Headers, without
 from edgehive.http.freshness import Freshness, Timing
 from edgehive.http.keys import resolve_reference
 from edgehive.http.storable import Refusal, assess
-from edgehive.http.stored import Summary
+from edgehive.http.stored import Summary, footprint
 from edgehive.http.validation import strong_validator, updated
 from edgehive.http.vary import vary_names
 from edgehive.purging import split_tags
@@ -91,7 +91,7 @@ class Intake:
         refusal = verdict if isinstance(verdict, Refusal) else None
         if isinstance(verdict, Refusal):
             verdict = self._summarise(ask, 200 if reply.status == 206 else reply.status, {}, _UNSHARED, answer.timing)
-        copy = Copy(ask.key, verdict, len(head) + len(ask.url) + extent_size, None, supplier=answer.supplier)
+        copy = Copy(ask.key, verdict, footprint(head, ask.url, extent_size), None, supplier=answer.supplier)
         if inline and isinstance(data, bytes):
             copy.content = Parts(head, data)
             taken = Taken(copy, copy.content, headers, refusal, shared=refusal is None)
@@ -174,8 +174,8 @@ class Intake:
         )
 
     def _redirects_to_itself(self, ask: Ask, fields: Fields) -> bool:
-        """As from http to https. Served to a client that has followed it, it would loop for ever."""
+        """As from http to https, or to the site's proper name. For a client that has followed it, it would loop."""
         if b"location" not in fields or b"x-forwarded-proto" in vary_names(fields):
             return False
-        host = ask.request.envelope.fields.get(b"host", b"") if ask.request else ask.site.encode()
+        host = ask.site.encode() or None  # Every name that is not in `origins` shares the default origin's objects.
         return resolve_reference(self._origins[ask.site], host, ask.target, fields[b"location"]) == ask.target

@@ -5,7 +5,7 @@ import logging
 import time
 from contextlib import suppress
 
-from edgehive.http.stored import Record, UnreadableError
+from edgehive.http.stored import Record, UnreadableError, footprint
 from edgehive.http.validation import strong_validator
 
 from ...runtime.web.syntax import index
@@ -105,19 +105,18 @@ class Upkeep:
         summary, content = record.summary, record.content
         key = self._index.keys.of_url(summary.url)
         for other in self._index.copies.get(key, ()):
-            rival = other.summary.vary != summary.vary or other.summary.variant == summary.variant
-            if rival and other.summary.fetched >= summary.fetched:
+            if summary.rivals(other.summary) and other.summary.fetched >= summary.fetched:
                 return
         if self._index.ledger.covers(key, summary) or (record.slices and not self._index.disk.has(summary.id)):
             return
-        copy = Copy(key, summary, len(content.head) + len(summary.url) + len(content.body), None)
+        copy = Copy(key, summary, footprint(content.head, summary.url, len(content.body)), None)
         if record.slices:
             resumable = strong_validator(index(unpack(content.head))) is not None
             refused = self._history.refused
             body = CopyCustody(self._index, copy, refused, content.head, record.length, resumable=resumable).body
             body.slices = record.slices
             body.allowance = body.held
-            copy.size += body.held
+            copy.size = footprint(content.head, summary.url, body.held)
         if copy.size <= self._index.max_size:
             await self._index.add(copy, restored=True)
 

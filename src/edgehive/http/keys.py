@@ -6,12 +6,13 @@ An object's *URL* here is its site followed by its request target: `/logo.png` a
 
 import re
 from collections.abc import Iterable
-from urllib.parse import quote, urljoin, urlsplit
+from urllib.parse import quote, unquote_to_bytes, urljoin, urlsplit
 
 from ..errors import EdgeHiveError
 from ..hashing import KeyedHash
 
 _ABSOLUTE = re.compile(r"https?://([^/?#]*)(.*)", re.IGNORECASE | re.DOTALL)
+_ESCAPE = re.compile(rb"%[0-9A-Fa-f]{2}")
 _PRINTABLE = "".join(map(chr, range(0x21, 0x7F)))
 _OWN = "own.invalid"
 
@@ -47,8 +48,21 @@ def locate(text: str, sites: Iterable[str]) -> tuple[str, bytes]:
     return site, encode_target(text)
 
 
-def resolve_reference(origin: str, host: bytes, target: bytes, reference: bytes) -> bytes | None:
-    """The target that a Location names, unless it lies at another origin (RFC 9111, section 4.4)."""
+def spellings(target: bytes) -> set[bytes]:
+    """The ways in which clients send one target: escapes in either case, or text that is not ASCII as it is."""
+    return {
+        target,
+        _ESCAPE.sub(lambda escape: escape[0].upper(), target),
+        _ESCAPE.sub(lambda escape: escape[0].lower(), target),
+        _ESCAPE.sub(lambda escape: unquote_to_bytes(escape[0]) if escape[0] >= b"%8" else escape[0], target),
+    }
+
+
+def resolve_reference(origin: str, host: bytes | None, target: bytes, reference: bytes) -> bytes | None:
+    """The target that a Location names, unless it lies at another origin (RFC 9111, section 4.4).
+
+    `host` is the name by which the client knows the site. None takes any name for it.
+    """
     base = urlsplit(origin)
     try:
         parts = urlsplit(urljoin(f"http://{_OWN}{target.decode('latin-1')}", reference.decode("latin-1")))
@@ -57,7 +71,7 @@ def resolve_reference(origin: str, host: bytes, target: bytes, reference: bytes)
     path = parts.path or "/"
     if parts.netloc.lower() in (base.netloc.lower(), _OWN):
         path = path.removeprefix(base.path) if path.startswith(base.path + "/") else path
-    elif _hostname(parts.netloc) != _hostname(host.decode("latin-1")):
+    elif host is not None and _hostname(parts.netloc) != _hostname(host.decode("latin-1")):
         return None
     return (f"{path}?{parts.query}" if parts.query else path).encode("latin-1")
 

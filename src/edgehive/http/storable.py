@@ -10,8 +10,8 @@ from .rules import Rule
 from .vary import vary_names
 
 _UNDERSTOOD = frozenset(map(int, HTTPStatus))
-#: These answer something that one request said, not its URL.
-_NEVER = frozenset({206, 304, 407, 412, 416, 417})
+#: These answer something that one request said or one client did, not a URL. RFC 6585 forbids the last four.
+_NEVER = frozenset({206, 304, 407, 408, 412, 416, 417, 428, 429, 431, 511})
 
 
 class Refusal(StrEnum):
@@ -31,6 +31,8 @@ class Refusal(StrEnum):
     PARTIAL = "partial"
     TOO_LARGE = "too-large"
     PURGED = "purged"
+    #: A fetch that began later has been stored meanwhile.
+    SUPERSEDED = "superseded"
     POLICY = "policy"
     PLACEMENT = "placement"
     DISK = "disk"
@@ -53,7 +55,8 @@ def assess(request: Fields, status: int, fields: Fields, rule: Rule, timing: Tim
     vary = vary_names(fields)
     if b"*" in vary:
         return Refusal.VARY
-    ruled = status in HEURISTIC_STATUSES and status < 400
+    # An origin may allow sharing only because its short lifetime makes the cache show it each client's credentials.
+    ruled = status in HEURISTIC_STATUSES and status < 400 and b"authorization" not in request
     lifetime = explicit_lifetime(fields, directives, now)
     if ruled and rule.ttl is not None:
         born, lifetime = fetched, rule.ttl

@@ -12,6 +12,14 @@ _SIZES = struct.Struct("<III")
 _FIXED = struct.Struct("<QQHddddd???qIII")
 _START = _SEAL.size + _SIZES.size
 
+#: About what an object takes of an edge's memory, wherever its body is.
+_LEAST_FOOTPRINT = 1024
+
+
+def footprint(head: bytes, url: bytes, body: int) -> int:
+    """What a response takes of the capacity. The floor makes the capacity bound the index too."""
+    return max(len(head) + len(url) + body, _LEAST_FOOTPRINT)
+
 
 class UnreadableError(ValueError):
     """A record is damaged, or from a version of EdgeHive that this one does not know."""
@@ -35,6 +43,10 @@ class Summary(NamedTuple):
     #: It may answer requests that carry credentials.
     despite_authorization: bool
     has_validator: bool
+
+    def rivals(self, other: "Summary") -> bool:
+        """Whether two responses for one URL cannot both be kept."""
+        return self.vary != other.vary or self.variant == other.variant
 
 
 class Content(NamedTuple):

@@ -10,6 +10,8 @@ _FULL_WEIGHT = re.compile(rb";q=1(\.0{0,3})?\Z")
 
 def vary_names(fields: Fields) -> tuple[bytes, ...]:
     """The request fields that a response depends on, sorted and in lower case."""
+    if b"content-encoding" in fields:  # Many origins compress on request without saying so in Vary.
+        return _names(fields.get(b"vary", b"") + b",accept-encoding")
     return _names(fields[b"vary"]) if b"vary" in fields else ()
 
 
