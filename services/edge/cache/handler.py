@@ -58,6 +58,8 @@ class Cache:
             return await self._bypass.relay(ask, Forward.BYPASS)
         if not envelope.unconditional and (view.wanted.no_store or not envelope.fields.keys().isdisjoint(_FOR_ORIGIN)):
             return await self._bypass.relay(ask, Forward.REQUEST)
+        if not self._index.informed.is_set():
+            await self._index.informed.wait()
         return await self._serve(ask)
 
     async def _serve(self, ask: Ask) -> Response:

@@ -16,6 +16,7 @@ from edgehive.wire.v1.purge_pb2 import PurgeCursor, PurgeLog, PurgeState
 from ...runtime.roster import MAX_EDGES
 from ...runtime.service import Service
 from .index import Index
+from .thaw import Thaw
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +67,7 @@ class Purges:
         bus.on_connect(self._connected)
         self._news.set()
         self._service.spawn(self._announce())
+        Thaw(bus, self._index, lambda: bus.publish(INVALIDATIONS, self._journal.log())).watch()
 
     def invalidate(self, keys: Iterable[int]) -> None:
         """Removes objects here at once, and at the other edges soon."""

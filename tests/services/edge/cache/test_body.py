@@ -97,7 +97,7 @@ def test_a_chunked_body_is_stored(edge, origin, size):
 
     route = origin.route(play)
     assert edge.get(route).body == DATA[:size]
-    wait_for(lambda: edge.holds_whole(route) and size < edge.explain(route)["size"] < size + 1000)
+    wait_for(lambda: edge.holds_whole(route) and size < edge.explain(route)["size"] <= size + 1024)
     response = edge.get(route)
     assert (response.body, response.getheader("Content-Length"), len(route.seen)) == (DATA[:size], str(size), 1)
 

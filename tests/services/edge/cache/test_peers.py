@@ -126,6 +126,16 @@ def test_a_sibling_with_corrupt_bodies_is_caught_and_dropped(tmp_path, origin):
         assert sibling.get(route).body == b"no digest"
 
 
+def test_probcache_keeps_half_at_a_parent_and_all_at_its_child(tmp_path, origin):
+    cache = {"parents": {"edge-2": "edge-1"}, "placement": "probcache"}
+    with running_edges(tmp_path, origin, 2, collector=False, neighbours=0, cache=cache) as rig:
+        root, leaf = rig.edges
+        routes = [origin.fixed() for _ in range(120)]
+        assert all(leaf.get(route).cache_status.endswith("stored; detail=parent") for route in routes)
+        # Binomial(120, 1/2) leaves these bounds once in 80 million runs.
+        assert 30 <= sum(map(root.holds, routes)) <= 90
+
+
 @pytest.mark.parametrize("placement", ["lcd", pytest.param("lce", marks=pytest.mark.long)])
 def test_a_chain_of_parents_places_copies_and_outlives_a_parent(tmp_path, origin, placement):
     cache = {"parents": {"edge-3": "edge-2", "edge-2": "edge-1"}, "placement": placement}

@@ -1,11 +1,15 @@
+import http.client
 import json
+import signal
+import time
+from contextlib import closing
 
 import pytest
 
 from edgehive.errors import EdgeHiveError
 from tests.support.edges import running_edges
 from tests.support.fleet import edgehive
-from tests.support.origin import File, fetch
+from tests.support.origin import File, fetch, finish
 from tests.support.waiting import wait_for
 
 
@@ -132,3 +136,22 @@ def test_an_invalidation_that_redis_missed_outlives_a_crash(tmp_path, origin):
         edge.redis_server.start(), edge.start()
         wait_for(lambda: edge.holds(kept))
         assert not edge.holds(posted)
+
+
+@pytest.mark.parametrize("kind", ["urls", "prefixes"])
+def test_an_edge_that_was_frozen_hears_of_purges_before_it_answers(rig, edge, sibling, origin, kind):
+    route = cached_everywhere(rig, origin.fixed(b"old"))
+    route.play = lambda exchange: exchange.reply(b"new")
+    client = http.client.HTTPConnection(edge.url.removeprefix("http://"))
+    with closing(client):
+        client.request("GET", route)
+        finish(client)
+        edge.process.send_signal(signal.SIGSTOP)
+        try:
+            rig.purge(**{kind: [route]})
+            wait_for(lambda: not sibling.holds(route))
+            time.sleep(1)  # The length of the freeze is the input.
+            client.request("GET", route)
+        finally:
+            edge.process.send_signal(signal.SIGCONT)
+        assert finish(client).body == b"new"
