@@ -11,7 +11,7 @@ from ..runtime.prometheus import metrics_routes
 from ..runtime.service import Service
 from .collector import Collector
 from .exposition import expose_fleet
-from .guards import guard
+from .guards import TOO_LARGE, guard
 from .history import MAX_ROUNDS
 from .orders import order_routes
 from .pages import page_routes
@@ -39,8 +39,8 @@ def build_app(service: Service, collector: Collector, session: aiohttp.ClientSes
     app.include_router(page_routes())
     app.include_router(_fleet_routes(collector))
     app.include_router(query_routes(service.settings, collector.roster, session))
-    app.include_router(purge_routes(service))
-    app.include_router(order_routes(service, collector.roster))
+    app.include_router(purge_routes(service), responses=TOO_LARGE)
+    app.include_router(order_routes(service, collector.roster), responses=TOO_LARGE)
     app.include_router(service.health)
     app.include_router(metrics_routes(lambda: expose_fleet(collector.overview.ledger, collector.status())))
     return app

@@ -1,6 +1,7 @@
 """What holds for every call: a bounded body, a refusal that echoes no input, and headers that confine the pages."""
 
 import json
+from typing import Any
 
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -8,6 +9,8 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 MAX_BODY = 1 << 20
+#: For the OpenAPI document of routes that take a body.
+TOO_LARGE: dict[int | str, dict[str, Any]] = {413: {"description": f"The body has more than {MAX_BODY} bytes."}}
 _HEADERS = {
     # Trusted types make the browser refuse any string that is put into the page as markup.
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "

@@ -6,6 +6,7 @@ import schemathesis
 from hypothesis import given, settings
 from playwright.sync_api import expect
 from schemathesis.checks import not_a_server_error
+from schemathesis.specs.openapi.checks import status_code_conformance
 
 from tests.support.browser import chromium, open_page
 from tests.support.fleet import live_fleet
@@ -84,6 +85,6 @@ def test_schemathesis_finds_no_server_error(fleet):
         @settings(max_examples=30)
         @given(positive | negative if takes_input else positive)
         def call(case):
-            case.call_and_validate(headers=headers, checks=[not_a_server_error], timeout=60)
+            case.call_and_validate(headers=headers, checks=[not_a_server_error, status_code_conformance], timeout=60)
 
         call()
