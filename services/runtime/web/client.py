@@ -7,6 +7,7 @@ import ssl
 from urllib.parse import quote, urlsplit
 
 from edgehive.errors import EdgeHiveError
+from edgehive.http.keys import unmount
 
 from ..settings.web import WebSettings
 from .channel import Body, Sweeper
@@ -93,7 +94,7 @@ class Upstream:
             if body:
                 link.upload(body, chunked=length is None)
             try:
-                return await reply
+                return self._unmounted(await reply) if self._prefix else await reply
             except Hangup:
                 if not (pooled and repeatable):  # RFC 9112 9.3.1
                     raise
@@ -134,6 +135,15 @@ class Upstream:
     @property
     def in_use(self) -> bool:
         return len(self._sweeper.channels) > len(self._idle)
+
+    def _unmounted(self, reply: Reply) -> Reply:
+        """The path that was put in front of the target comes off again, or a client that follows would get it twice."""
+        root = b"%s://%s" % (b"https" if self._tls else b"http", self.host)
+        for number, (name, value) in enumerate(reply.headers):
+            if name.lower() in (b"location", b"content-location"):
+                reply.fields[name.lower()] = location = unmount(value, root, self._prefix)
+                reply.headers[number] = name, location
+        return reply
 
     def _new_link(self) -> Link:
         return Link(self)

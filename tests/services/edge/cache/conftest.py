@@ -26,7 +26,8 @@ def other_origin():
 @pytest.fixture(scope="session")
 def rig(tmp_path_factory, origin, other_origin):
     """Two edges that tests share, each with URLs of its own."""
-    settings = {"origins": {"other.test": other_origin.url}, "cache": {"rules": RULES, "max_variants": 4}}
+    origins = {"other.test": other_origin.url, "mounted.test": other_origin.url + "/site"}
+    settings = {"origins": origins, "cache": {"rules": RULES, "max_variants": 4}}
     with running_edges(tmp_path_factory.mktemp("rig"), origin, 2, capacity="128MiB", **settings) as running:
         yield running
 

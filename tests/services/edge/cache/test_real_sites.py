@@ -112,3 +112,12 @@ def test_a_body_that_ends_with_its_connection_is_stored_whole(edge, origin, size
 def test_a_tiny_object_pays_for_its_place_in_the_index(edge, origin):
     edge.get(route := origin.fixed(b""))
     assert edge.explain(route)["size"] == 1024
+
+
+def test_an_origin_with_a_path_redirects_and_invalidates_below_that_path(edge, other_origin):
+    page = other_origin.fixed(under="/site/site/")
+    form = other_origin.fixed(status=303, under="/site/", location=page)
+    page, form = (path.removeprefix("/site") for path in (page, form))
+    assert edge.get(page, host="mounted.test").body == b"body"
+    assert edge.get(form, "POST", b"data", host="mounted.test").getheader("Location") == page
+    assert edge.get(page, host="mounted.test").cache_status == "edge-1; fwd=uri-miss; stored"
