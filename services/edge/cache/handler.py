@@ -20,6 +20,7 @@ from .index import Copy, Index
 from .intake import Taken
 from .reader import drain
 from .responder import Responder
+from .thaw import Thaw
 
 #: How often a request waits for another's fetch: once to learn what the response varies on, once for its variant.
 _MAX_WAITS = 2
@@ -38,9 +39,10 @@ class Cache:
         forwarder: Forwarder,
         responder: Responder,
         bypass: Bypass,
+        thaw: Thaw,
     ) -> None:
         self._index, self._history, self._forwarder = index, history, forwarder
-        self._responder, self._bypass = responder, bypass
+        self._responder, self._bypass, self._thaw = responder, bypass, thaw
         self._intake, self._flights, self._status = forwarder.intake, forwarder.flights, responder.status
         self._rules = settings.cache.compiled_rules()
         self._grace = settings.cache.stale_if_unreachable
@@ -58,8 +60,8 @@ class Cache:
             return await self._bypass.relay(ask, Forward.BYPASS)
         if not envelope.unconditional and (view.wanted.no_store or not envelope.fields.keys().isdisjoint(_FOR_ORIGIN)):
             return await self._bypass.relay(ask, Forward.REQUEST)
-        if not self._index.informed.is_set():
-            await self._index.informed.wait()
+        if self._thaw.lapsed(ask.began):
+            await self._thaw.catch_up()
         return await self._serve(ask)
 
     async def _serve(self, ask: Ask) -> Response:

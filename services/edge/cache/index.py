@@ -61,9 +61,6 @@ class Index:
         self.copies: dict[int, tuple[Copy, ...]] = {}
         #: Until the purges missed while this edge was down are known, nothing restored is served.
         self.vouched = False
-        #: Clear from the end of a freeze until the purges that came during it have been heard.
-        self.informed = asyncio.Event()
-        self.informed.set()
         capacity, limit = settings.capacity, settings.cache.max_object_size
         self.max_size = min(limit, capacity.amount) if capacity.in_bytes else limit
         self._max_variants = settings.cache.max_variants

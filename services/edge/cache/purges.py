@@ -16,7 +16,6 @@ from edgehive.wire.v1.purge_pb2 import PurgeCursor, PurgeLog, PurgeState
 from ...runtime.roster import MAX_EDGES
 from ...runtime.service import Service
 from .index import Index
-from .thaw import Thaw
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +66,6 @@ class Purges:
         bus.on_connect(self._connected)
         self._news.set()
         self._service.spawn(self._announce())
-        Thaw(bus, self._index, lambda: bus.publish(INVALIDATIONS, self._journal.log())).watch()
 
     def invalidate(self, keys: Iterable[int]) -> None:
         """Removes objects here at once, and at the other edges soon."""
@@ -75,6 +73,10 @@ class Purges:
             self._apply(purges)
             self._journal.add(purges, time.time())
             self._news.set()
+
+    def repeat(self) -> bool:
+        """Publishes this edge's log again. False if the bus is away."""
+        return self._service.bus.publish(INVALIDATIONS, self._journal.log())
 
     def swept(self, began: float) -> None:
         """Every copy has been compared with the purges heard before `began`."""

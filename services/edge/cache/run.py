@@ -36,6 +36,7 @@ from .sibling_port import SiblingPort
 from .signature import Signer
 from .sources import Sources
 from .store import CacheStore
+from .thaw import Thaw
 from .upkeep import Upkeep
 
 #: The ports open after this many seconds, even if a large cache is still being restored.
@@ -67,7 +68,8 @@ async def run_cache(
     forwarder = Forwarder(index, Intake(settings, index, history), history, sources, peers, auditor)
     responder = Responder(name, index, sources, meter)
     bypass = Bypass(settings, keys, origins, responder, purges.invalidate)
-    cache = Cache(settings, index, history, forwarder, responder, bypass)
+    thaw = Thaw(service.bus, hot, index.tasks, purges.repeat)
+    cache = Cache(settings, index, history, forwarder, responder, bypass, thaw)
     upkeep = Upkeep(index, history, purges, options.stale_if_unreachable)
     store = CacheStore(settings, index, history, forwarder, meter)
     keeper.evict = store.evict  # Before the restore, which evicts if the capacity has shrunk.
@@ -79,7 +81,7 @@ async def run_cache(
         stack.push_async_callback(index.tasks.stop)
         warm = await upkeep.load_state()
         purges.start()
-        for work in (shelf.run_reads(), shelf.run_writes(), upkeep.keep_redis(warm=warm), upkeep.sweep()):
+        for work in (shelf.run_reads(), shelf.run_writes(), upkeep.keep_redis(warm=warm), upkeep.sweep(), thaw.run()):
             service.spawn(work)
         with suppress(TimeoutError):
             await asyncio.wait_for(upkeep.restored.wait(), RESTORE_WAIT)

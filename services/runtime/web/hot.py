@@ -1,6 +1,7 @@
 """Fresh responses, ready to write. A hit here touches neither Redis nor the policy, and starts no task."""
 
 import asyncio
+import math
 import time
 from collections import OrderedDict
 from collections.abc import Callable
@@ -67,6 +68,8 @@ class HotTable:
 
     def __init__(self, budget: int, meter: Meter, on_hits: Callable[[list[Hit]], None]) -> None:
         self.budget = budget
+        #: Past this Unix time, each entry stops answering within a second, until the time is moved on.
+        self.lease = math.inf
         #: Each is called with the key of every entry that leaves, for whatever reason.
         self.on_removal: list[Callable[[int], None]] = []
         self._on_hits = on_hits
@@ -102,6 +105,8 @@ class HotTable:
         if now >= entry._head_expires:
             if now >= entry.expires:
                 self._remove(entry)
+                return False
+            if now > self.lease:
                 return False
             entry._build_head(now)
         size, hits = len(entry.body), self._hits

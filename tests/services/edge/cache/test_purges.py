@@ -150,7 +150,7 @@ def test_an_edge_that_was_frozen_hears_of_purges_before_it_answers(rig, edge, si
         try:
             rig.purge(**{kind: [route]})
             wait_for(lambda: not sibling.holds(route))
-            time.sleep(1)  # The length of the freeze is the input.
+            time.sleep(1.1)  # The length of the freeze is the input.
             client.request("GET", route)
         finally:
             edge.process.send_signal(signal.SIGCONT)
