@@ -103,6 +103,21 @@ def test_space_goes_to_whichever_of_the_model_and_lru_serves_more(hot, scanned):
     assert (policy.share > 0.8) if scanned else (policy.share < 0.2)
 
 
+def test_a_batch_of_requests_counts_as_the_same_requests_one_by_one():
+    keys, users = [100, 101, 2**64 - 1, 100, 102], [7, 2**64 - 1, 7, 7, 8]
+    batched, single = build(RoCoCache, "2"), build(RoCoCache, "2")
+    for policy in (batched, single):
+        policy.admit(100, 1, 0.0)
+        policy.admit(101, 1, 0.0)
+    batched.observe_many(keys, [1] * 5, users, 0.0)
+    for key, user in zip(keys, users, strict=True):
+        single.observe(key, 1, 0.0, user)
+    for policy in (batched, single):
+        assert policy.admit(5, 1, 0.0) == [101]
+        policy.on_model(taste_by_row(FALLING, FALLING, FALLING))
+    assert batched.predictions(40) == single.predictions(40) != ()
+
+
 def test_an_object_that_never_arrives_is_asked_for_less_and_less():
     policy = fixed(capacity="1")
     ask(policy, 139)

@@ -122,11 +122,9 @@ class Edges:
     ) -> None:
         self._split, self._capacity = split, capacity
         self._sites = [Site(context, policy(context)) for context in _contexts(split, capacity, options)]
-        rows = split.train
-        for edge, key, now, user in zip(
-            *(each.tolist() for each in (rows.edge, rows.key, rows.time, rows.user)), strict=True
-        ):
-            self._sites[edge].policy.observe(key, 1, now, user)
+        for edge, site in enumerate(self._sites):
+            if rows := split.train.select(split.train.edge == edge):
+                site.policy.observe_many(rows.key.tolist(), rows.size.tolist(), rows.user.tolist(), rows.time[-1])
 
     def measure(self, name: str, models: Models) -> Score:
         return score(name, self._capacity, self.place(models), self._split.test)

@@ -27,7 +27,7 @@ EDGES = 10
 CAPACITIES = (50, 100, 150, 200)
 ROUNDS = 30
 #: In a quick run, the rounds of every model but RoCoCache's own.
-QUICK_ROUNDS = 6
+QUICK_ROUNDS = 5
 COMPARISONS = ("ae", "vae", "ecc", "lecs")
 DELAY_METHODS = ("rococache", "uncollaborative", "distributed")
 #: The paper's delays in milliseconds, by capacity, for the methods above.
@@ -79,7 +79,7 @@ def run(data: Path | None, quick: bool, seed: int, progress: Progress, clock: Ca
     study = _Study(split, task, capacities, QUICK_ROUNDS if quick else ROUNDS, progress)
 
     model, by_round = _train(study, quick)
-    ours, counts = by_round[ROUNDS], counting(split, capacities)
+    ours, counts = by_round[max(by_round)], counting(split, capacities)
     fleet_counts = counts[: len(capacities)]
     variants = [
         *(each.without_siblings("uncollaborative") for each in ours),
@@ -91,12 +91,12 @@ def run(data: Path | None, quick: bool, seed: int, progress: Progress, clock: Ca
         _ablations(study, model, ours, fleet_counts),
         _partitioning(study, model, (8,) if quick else (64, 32, 8, 2), ours),
         _convergence(by_round, fleet_counts),
-        rococache_timing.round_times(trace, task, 2 if quick else 6, seed, progress, clock),
+        rococache_timing.round_times(trace, task, 1 if quick else 6, seed, progress, clock),
         *rococache_attacks.robustness(split, task, quick, progress),
     ]
     notes = [
         split.describe(),
-        f"rococache trains for {ROUNDS} rounds, and the other models for {study.rounds}.",
+        f"rococache trains for {max(by_round)} rounds, and the other models for {study.rounds}.",
         COUNTING_NOTE,
     ]
     return Report("RoCoCache", [row for rows, _ in parts for row in rows], [section for _, section in parts], notes)
@@ -106,7 +106,7 @@ def _train(study: _Study, quick: bool) -> tuple[Model | None, dict[int, list[Sco
     federation = federate(study.split, study.task, RoCoCache.defence)
     fleets = [Edges(study.split, RoCoCache, size) for size in study.capacities]
     model, by_round, done = None, {}, 0
-    for number in (1, 3, 6, ROUNDS) if quick else (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 25, ROUNDS):
+    for number in (1, 3, 6, 15) if quick else (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 25, ROUNDS):
         study.progress(f"training rococache to round {number}")
         model, done = train(federation, study.split, number - done) or model, number
         by_round[number] = [edges.measure("rococache", model) for edges in fleets]

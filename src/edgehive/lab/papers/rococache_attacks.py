@@ -20,13 +20,14 @@ MORE_DEFENCES = ("robust", "median", "trimmed-mean", "krum")
 
 
 def robustness(split: Split, task: Task, quick: bool, progress: Progress) -> list[tuple[list[Row], Section]]:
-    return [_detection(split, task, 1 if quick else 4, progress), _attacks(split, task, quick, progress)]
+    return [_detection(split, task, quick, progress), _attacks(split, task, quick, progress)]
 
 
-def _detection(split: Split, task: Task, rounds: int, progress: Progress) -> tuple[list[Row], Section]:
+def _detection(split: Split, task: Task, quick: bool, progress: Progress) -> tuple[list[Row], Section]:
+    rounds, counts = (1, (ATTACKERS,)) if quick else (4, (ATTACKERS, ATTACKERS + 1))
     rows: list[Row] = []
     charts = []
-    for attack, attackers in ((None, 0), *((name, count) for name in PAPER_ATTACKS for count in (3, 4))):
+    for attack, attackers in ((None, 0), *((name, count) for name in PAPER_ATTACKS for count in counts)):
         progress(f"detecting {attackers} attackers")
         federation = federate(split, task, "rfdl", attack=attack, attackers=attackers)
         model, lying, dropped, points = None, [], [], []
@@ -68,7 +69,7 @@ def _detection(split: Split, task: Task, rounds: int, progress: Progress) -> tup
 def _attacks(split: Split, task: Task, quick: bool, progress: Progress) -> tuple[list[Row], Section]:
     rounds = 4 if quick else 6
     rows: list[Row] = []
-    for attack in (None, *PAPER_ATTACKS, *(() if quick else MORE_ATTACKS)):
+    for attack in PAPER_ATTACKS if quick else (None, *PAPER_ATTACKS, *MORE_ATTACKS):
         for defence in (*PAPER_DEFENCES, *(() if quick else MORE_DEFENCES)):
             progress(f"{attack or 'no attack'} against {defence}")
             attackers = ATTACKERS if attack else 0

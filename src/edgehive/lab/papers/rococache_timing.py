@@ -63,7 +63,7 @@ def round_times(
     columns = {
         "edges": Column("Edges"),
         **{name: Column(title, digits=3) for name, title in times.items()},
-        "local_hit_rate": Column(f"Local hits at {CAPACITY}, after {rounds} rounds", Unit.PERCENT),
+        "local_hit_rate": Column(f"Local hits at {CAPACITY}, after round {rounds}", Unit.PERCENT),
     }
     series = [Series(title, FLEET_SIZES, [float(str(row[name])) for row in rows]) for name, title in times.items()]
     text = (
