@@ -35,8 +35,7 @@ class Pinning(Policy):
         """The pinned objects, resident or not, best first."""
         return self._pinned.keys()
 
-    def _touch(self, key: int) -> None:
-        """Notes a request, hit or miss."""
+    def observe(self, key: int, size: int, now: float, user: int) -> None:
         if key in self._loose:
             self._loose.move_to_end(key)
         elif self._runners_up and key not in self._pinned:

@@ -74,12 +74,12 @@ class Proactive(Pinning, Generic[OptionsT]):
         return 1.0
 
     def observe(self, key: int, size: int, now: float, user: int) -> None:
-        self._touch(key)
+        super().observe(key, size, now, user)
         self._history.add(key, size, now, user)
 
     def observe_many(self, keys: Sequence[int], sizes: Sequence[int], users: Sequence[int], now: float) -> None:
-        for key in keys:
-            self._touch(key)
+        for key, size, user in zip(keys, sizes, users, strict=True):
+            super().observe(key, size, now, user)
         columns = {name: np.array(each, np.uint64) for name, each in (("key", keys), ("size", sizes), ("user", users))}
         self._history.extend({**columns, "time": np.full(len(keys), now)})
 
