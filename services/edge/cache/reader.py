@@ -53,9 +53,9 @@ class Reader:
         """Starts the first fetch that it needs, so that a failure shows before the response has begun."""
         for part in self._parts:
             if isinstance(part, Span) and not self._body.expects(part):
-                start = part.start
-                while self._body.has(start):
-                    start = (start // SLICE + 1) * SLICE
+                start = await self._past_held(part)
+                if start >= part.stop:
+                    continue
                 fill = self._source(Span(start, part.stop))
                 while not (fill.opened or fill.ended):
                     await fill.progress()
@@ -71,6 +71,20 @@ class Reader:
 
     async def aclose(self) -> None:
         self.close()
+
+    async def _past_held(self, span: Span) -> int:
+        """Where the slices on disk end. One slice that is on its way, as after a small range, is waited for."""
+        body, start = self._body, span.start
+        while start < span.stop:
+            fill = None if body.has(start) else body.fill_for(start)
+            if fill and body.custody.resident and fill.stop is not None and fill.stop - fill.low <= SLICE:
+                self._follow(fill)
+                while not fill.ended:
+                    await fill.progress()
+            if not body.has(start):
+                break
+            start = (start // SLICE + 1) * SLICE
+        return start
 
     async def _read(self, span: Span) -> bytes:
         """The next piece of a span, or nothing at its end."""

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from edgehive.http.ranges import SLICE
 from tests.support.origin import LONG, File, finish
 from tests.support.waiting import wait_for
 
@@ -167,6 +168,26 @@ def test_versions_are_never_mixed_between_slices(edge, origin, honours_if_range)
     file.data, file.etag = LARGE[::-1], '"2"'
     response = edge.get(route)
     assert (response.body, response.getheader("ETag")) == (LARGE[::-1], '"2"')
+
+
+def test_a_change_while_the_first_slice_is_still_coming_cuts_nothing(edge, origin):
+    release = threading.Event()
+
+    def play(exchange):
+        if len(route.seen) > 1:
+            return File(LARGE[::-1], '"2"')(exchange)
+        span = f"bytes 0-{SLICE - 1}/{len(LARGE)}"
+        exchange.begin(206, cache_control=LONG, etag='"1"', content_range=span, content_length=SLICE)
+        exchange.write(LARGE[:100])
+        release.wait()
+        exchange.write(LARGE[100:SLICE])
+
+    route = origin.route(play)
+    edge.get(route, range="bytes=0-99")
+    with edge.asking(route) as connection:
+        edge.get(origin.fixed())
+        release.set()
+        assert finish(connection).body == LARGE[::-1]
 
 
 def test_a_change_after_the_response_began_cuts_it(edge, origin):
