@@ -136,7 +136,7 @@ class SiteKeeper:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._woken.wait(), IDLE_PAUSE)
             self._woken.clear()
-            if tick := await self.apart(self._step, lambda tick: self.evict(tick.evict if tick else ())):
+            if tick := await self.apart(self._step, lambda tick: self._evict(tick.evict if tick else ())):
                 self.on_change()
                 on_tick(tick)
             await asyncio.sleep(BUSY_PAUSE)
@@ -152,14 +152,19 @@ class SiteKeeper:
         self._show_requests()
         victims = offer(key, size, time.time())
         if victims:
-            self.evict(victims)
+            self._evict(victims)
         self.on_change()
         return victims is not None
 
     def _settle(self, key: int, size: int) -> None:
         self._on_credit -= self.site.policy.capacity.cost(size)
         if not self._offer(self.site.admit, key, size):
-            self.evict([key])
+            self._evict([key])
+
+    def _evict(self, keys: Sequence[int]) -> None:
+        self.evict(keys)
+        if self._on_credit:  # One of these may yet be admitted from the queue, though the store has lost it.
+            self._deferred.extend(partial(self.site.remove, key) for key in keys)
 
     def _step(self) -> Tick | None:
         try:

@@ -34,6 +34,19 @@ async def test_a_miss_during_a_slow_tick_is_stored_at_once_and_judged_afterwards
     assert (list(keeper.site.policy.residents), evicted) == ([2], [1])
 
 
+async def test_the_policy_does_not_keep_what_the_store_lost_while_it_was_on_credit():
+    context, evicted, release = SiteContext("edge-1", Capacity(80, in_bytes=True)), [], threading.Event()
+    keeper = SiteKeeper(Site(context, Lru(context)), Users(KeyedHash("key", "users"), {}), None, Meter())
+    keeper.evict = evicted.extend
+    assert [await keeper.admit(1, 5), await keeper.admit(2, 75)] == [True, True]
+    tick = asyncio.create_task(keeper.apart(release.wait))
+    await asyncio.sleep(0)
+    grown = [await keeper.admit(3, 1), await keeper.admit(1, 2)]
+    release.set()
+    await tick
+    assert (grown, evicted, set(keeper.site.policy.residents)) == ([True, True], [1], {2, 3})
+
+
 def test_features_are_learned_from_the_first_good_header_and_never_replace_the_operators():
     hashed = KeyedHash("key", "users")
     users = Users(hashed, {hashed(b"ann"): (1.0, 2.0)})
