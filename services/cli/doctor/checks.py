@@ -6,15 +6,12 @@ from functools import partial
 from pathlib import Path
 
 from edgehive.errors import EdgeHiveError
-from edgehive.federation.defences.registry import DEFENCES
 
-from ...runtime.credentials import new_secret
 from ...runtime.net import LOOPBACK, listen
 from ...runtime.settings import Settings, load_settings
 from ...runtime.settings.types import Address
-from ...runtime.site_context import live_policy, site_context
-from ...runtime.web.tls import server_context
 from ..client import read_fleet
+from ..fleet.preflight import check_settings
 from .finding import Finding, failed, ok, warning
 from .inference import check_inference
 from .origin import check_origin
@@ -45,13 +42,7 @@ def examine(config: Path | None, origin: str | None) -> Iterator[tuple[str, Find
 
 
 def _check_settings(settings: Settings) -> Finding:
-    """Builds what a service would build from them: the policy, and the files that they name."""
-    keyed = settings.model_copy(update={"fleet_key": settings.fleet_key or new_secret()})
-    live_policy(settings)(site_context(keyed, settings.site or "edge-1"))
-    if settings.training.defence:
-        DEFENCES.check(settings.training.defence)
-    server_context(settings.web)
-    server_context(settings.gateway)
+    check_settings(settings)
     if settings.allow_faults:
         return warning("allow_faults is on, so the admin token can make sites fail", "Turn it off in production.")
     unit = "" if settings.capacity.in_bytes else " objects"

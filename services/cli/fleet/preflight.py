@@ -9,18 +9,22 @@ from edgehive.errors import EdgeHiveError
 from ...runtime.credentials import new_secret
 from ...runtime.settings import Settings
 from ...runtime.site_context import live_policy, site_context
+from ...runtime.web.tls import server_context
 
 _PORTS = {"http": 80, "https": 443, "mqtt": 1883, "mqtts": 8883, "redis": 6379, "rediss": 6379}
 
 
 def check_settings(settings: Settings) -> None:
-    if settings.origin is None and not settings.origins:
-        raise EdgeHiveError("there is no origin: give --origin URL, or set origin in edgehive.toml")
-    # Building a policy reads its options and files.
-    live_policy(settings)(site_context(settings.model_copy(update={"fleet_key": new_secret()}), "edge-1"))
+    """Builds what the services would build from them: the policy, and the files that they name."""
+    keyed = settings.model_copy(update={"fleet_key": settings.fleet_key or new_secret()})
+    live_policy(settings)(site_context(keyed, settings.site or "edge-1"))
+    server_context(settings.web)
+    server_context(settings.gateway)
 
 
 def check_servers(settings: Settings) -> None:
+    if settings.origin is None and not settings.origins:
+        raise EdgeHiveError("there is no origin: give --origin URL, or set origin in edgehive.toml")
     for what, url in (("broker", settings.bus.url), ("Redis", settings.redis_url)):
         if url and not url.startswith("unix:"):
             _connect(what, url)

@@ -33,6 +33,7 @@ class Fleet:
     def __init__(self, settings: Settings, *, disposable: bool = False) -> None:
         """A disposable fleet starts from an empty state folder, and removes it when it stops."""
         check_settings(settings)
+        check_servers(settings)
         self._disposable = disposable
         self._settings = settings
         self.folder = settings.state_dir.absolute()
@@ -74,7 +75,6 @@ class Fleet:
         (self.folder / FLEET_FILE).unlink(missing_ok=True)
         for address in (self._gateway, self._dashboard):
             listen(address).close()
-        check_servers(self._settings)
         servers = self._plan()
         self._launch(*servers)
         self._wait_for({name: partial(accepts, port) for name, port in servers.items()})

@@ -1,14 +1,10 @@
 """Most recently used."""
 
-from .fifo import Fifo
+from .lru import Lru
 
 
-class Mru(Fifo):
+class Mru(Lru):
     """Evicts what was requested last. That suits loops larger than the cache, and little else."""
-
-    def observe(self, key: int, size: int, now: float, user: int) -> None:
-        if key in self._queue:
-            self._queue.move_to_end(key)
 
     def _take_victim(self, key: int, cost: int) -> int:
         victim = next(reversed(self._queue))
