@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from ..policies.base import Policy
 from ..policies.bound import Bound
 from ..policies.evicting import Evicting
-from ..policies.lru import Lru
 from ..traces.trace import Trace
 from .report import Axis, Chart, Column, Mark, Report, Section, Series, Table, Unit
 from .result import Result, Traffic
@@ -61,7 +60,7 @@ def compare(trace: Trace, results: Sequence[Result]) -> Report:
 
 def is_baseline(policy: type[Policy]) -> bool:
     """Whether this is one of the classic policies or bounds, which have no options."""
-    return issubclass(policy, Evicting | Lru | Bound) and policy.__module__.startswith("edgehive.policies.")
+    return issubclass(policy, Evicting | Bound) and policy.__module__.startswith("edgehive.policies.")
 
 
 def _count(number: int, noun: str) -> str:

@@ -44,7 +44,7 @@ async def test_a_list_may_have_comments_blank_lines_and_repeats(encoding):
         (b"/caf\xe9", "not UTF-8"),
         (b"<html></html>", "not a sitemap"),
         (b"<urlset>", "not a sitemap"),
-        (gzip.compress(b"/a\n" * 99)[:-9], "damaged gzip"),
+        (gzip.compress(b"/a\n" * 99, mtime=0)[:-9], "damaged gzip"),
     ],
 )
 async def test_a_bad_list_is_refused_with_its_cause(data, cause):
