@@ -102,7 +102,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("results", type=Path)
     parser.add_argument("--data", type=Path, default=os.environ.get("EDGEHIVE_DATA"))
-    parser.add_argument("--prefix", type=int, default=200_000, help="requests for the table of all defences, 0 for all")
+    parser.add_argument("--prefix", type=int, default=100_000, help="requests for the table of all defences, 0 for all")
     parser.add_argument("--only", choices=groups(0), help="one of the two tables")
     options = parser.parse_args()
     if options.data is None:
