@@ -11,6 +11,8 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+import psutil
+
 from . import servers
 from .measure import Traffic, finish_wrk, hardware, print_table, progress, start_wrk
 from .servers import Contender
@@ -145,13 +147,16 @@ def _version(name: str, flag: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="one turn of 1 s, in place of three of 3 s")
+    parser.add_argument("--short", action="store_true", help="one turn of 1 s, in place of five of 2 s")
     parser.add_argument("--case", action="append", choices=[case.id for case in CASES], help="only these cases")
     options = parser.parse_args()
-    turns, seconds = (1, 1) if options.short else (3, 3)
+    turns, seconds = (1, 1) if options.short else (5, 2)
     versions = f"nginx {_version('nginx', '-v')}, Varnish {_version('varnishd', '-V')}"
-    results = run_cases([case for case in CASES if case.id in (options.case or [case.id])], turns, seconds)
+    psutil.cpu_times_percent()
+    with servers.cores_awake():
+        results = run_cases([case for case in CASES if case.id in (options.case or [case.id])], turns, seconds)
     print(f"{hardware()}, {versions}. Medians of {turns} x {seconds} s, with 32 connections.")
+    print(f"The host took {psutil.cpu_times_percent().steal:.0f}% of the cores' time for other machines.")
     report(results)
 
 

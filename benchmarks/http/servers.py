@@ -61,6 +61,21 @@ def pin(processes: list[psutil.Process], core: int) -> None:
                 os.sched_setaffinity(thread.id, {core})
 
 
+@contextmanager
+def cores_awake() -> Iterator[None]:
+    """Spins on each core when nothing else wants it. Waking a virtual core can take longer than many requests."""
+    spin = ["chrt", "--idle", "0", "sh", "-c", f"while kill -0 {os.getpid()}; do :; done"]
+    spinners = [
+        subprocess.Popen([program("taskset"), "-c", str(core), *spin]) for core in {SERVER_CORE, LOAD_CORE, FRONT_CORE}
+    ]
+    try:
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.kill()
+            spinner.wait()
+
+
 @dataclass
 class Contender:
     name: str

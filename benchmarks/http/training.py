@@ -56,6 +56,7 @@ def main() -> None:
         TemporaryDirectory(prefix="edgehive-bench-") as folder,
         servers.origin(Path(folder, "origin")) as origin,
         servers.edgehive(Path(folder, "fleet"), origin) as site,
+        servers.cores_awake(),
     ):
         machine = hardware()
         os.sched_setaffinity(0, {servers.LOAD_CORE})

@@ -14,6 +14,7 @@ from edgehive.metrics import Meter
 from edgehive.shadow import ShadowLru
 from edgehive.site import Site, Tick
 
+from ..runtime.web.hot import Hit
 from .ports import Sibling
 from .siblings import Neighbourhood
 from .users import Users
@@ -21,8 +22,8 @@ from .users import Users
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-#: The shortest and the longest pause between two looks at the policy, in seconds.
-BUSY_PAUSE, IDLE_PAUSE = 0.025, 1.0
+#: Seconds between two looks at the policy: while there are misses, while there are only hits, and without traffic.
+BUSY_PAUSE, CALM_PAUSE, IDLE_PAUSE = 0.025, 0.25, 1.0
 #: Requests and messages that may wait for the policy. Past that they are counted and dropped.
 BACKLOG = 200_000
 #: Under load the policy is shown requests in batches of about this size, which keeps each tick's pause short.
@@ -53,20 +54,24 @@ class SiteKeeper:
         self._on_credit = 0
         self._lock = asyncio.Lock()
         self._thread = ThreadPoolExecutor(1, "policy")
-        self._requests: list[tuple[int, int, bytes, bytes | None]] = []
+        self._requests: list[Hit] = []
         self._deferred: deque[Callable[[], object]] = deque()
         self._woken = asyncio.Event()
+        self._offered = asyncio.Event()
 
     def observe(self, key: int, size: int, user: bytes, features: bytes | None = None) -> None:
+        self.observe_many([(key, size, user, features)])
+
+    def observe_many(self, requests: Sequence[Hit]) -> None:
         waiting = len(self._requests)
+        if waiting >= BACKLOG:
+            self._meter.count("policy_dropped", len(requests))
+            return
+        self._requests += requests
         if not waiting:
             self._woken.set()
-        elif waiting == SHOW_BATCH:
+        if waiting < SHOW_BATCH <= len(self._requests):
             asyncio.get_running_loop().call_soon(self._show_if_free)
-        elif waiting >= BACKLOG:
-            self._meter.count("policy_dropped")
-            return
-        self._requests.append((key, size, user, features))
 
     async def admit(self, key: int, size: int) -> bool:
         if self._lock.locked():
@@ -140,6 +145,10 @@ class SiteKeeper:
                 self.on_change()
                 on_tick(tick)
             await asyncio.sleep(BUSY_PAUSE)
+            # Scores matter only to admissions, so while every request is a hit the ticks can be far apart.
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._offered.wait(), CALM_PAUSE)
+            self._offered.clear()
 
     def measure(self) -> None:
         policy, meter = self.site.policy, self._meter
@@ -149,6 +158,7 @@ class SiteKeeper:
         meter.counters["shadow.hits"] = max(meter.counters["shadow.hits"], self._shadow_requests - self._shadow_misses)
 
     def _offer(self, offer: Callable[[int, int, float], Sequence[int] | None], key: int, size: int) -> bool:
+        self._offered.set()
         self._show_requests()
         victims = offer(key, size, time.time())
         if victims:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from ..runtime.web.hot import Hit
+
 
 @dataclass(frozen=True, slots=True)
 class Sibling:
@@ -20,6 +22,9 @@ class Keeper(Protocol):
 
     def observe(self, key: int, size: int, user: bytes, features: bytes | None = None) -> None:
         """A client asked for a cacheable object. Call it for hits, and for misses before `admit`."""
+
+    def observe_many(self, requests: Sequence[Hit]) -> None:
+        """`observe`, for a batch of its arguments."""
 
     async def admit(self, key: int, size: int) -> bool:
         """Whether to store an object. Its victims go to `evict`; so does the object, if a later verdict refuses it.

@@ -14,7 +14,7 @@ from edgehive.metrics import Meter
 from ...runtime.net import listen
 from ...runtime.service import Service
 from ...runtime.site_context import catalogue_paths, fleet_key
-from ...runtime.web.hot import Hit, HotTable
+from ...runtime.web.hot import HotTable
 from ...runtime.web.proxy import Origins
 from ...runtime.web.server import Server
 from ...runtime.web.tls import server_context
@@ -53,11 +53,7 @@ async def run_cache(
     secret, options = fleet_key(settings), settings.cache
     keys, signer, origins = ObjectKeys(secret), Signer(secret), Origins(settings)
 
-    def on_hits(hits: list[Hit]) -> None:
-        for hit in hits:
-            keeper.observe(*hit)
-
-    hot = HotTable(int(options.memory * HOT_SHARE), meter, on_hits)
+    hot = HotTable(int(options.memory * HOT_SHARE), meter, keeper.observe_many)
     shelf, disk = Shelf(redis, name, meter), Disk(settings.state_dir / name / "bodies")
     index = Index(settings, keys, keeper, shelf, disk, hot)
     history = History(meter, {keys.of_url(url): url for url in map(encode_target, catalogue_paths(settings))})

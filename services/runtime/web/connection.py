@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import sys
 from collections.abc import AsyncIterator, Awaitable
 from typing import TYPE_CHECKING
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 LINGER = 2.0
 #: Pipelined requests answered before other connections get a turn.
 _BURST = 64
+_PLAIN_GET = re.compile(rb"GET (/[!-~]*) HTTP/1\.1\r\n")
 _GATEWAY_PATIENCE = 60
 
 
@@ -31,9 +33,11 @@ class Connection(Channel):
         super().__init__()
         self._server = server
         #: TLS keeps an encrypted copy of all that is written, so a larger body must be streamed.
+        self.secure = server.secure
         self.largest_write = READ_AHEAD if server.secure else sys.maxsize
         self._peer = b""
         self._buffer = b""
+        self._repeatable: bytes | None = None
         self._request: Request | None = None
         self._latest: Envelope | None = None
         self._incoming: Body | None = None
@@ -77,6 +81,16 @@ class Connection(Channel):
             return
         if self._buffer:
             self._buffer += data  # The clock runs on, or a head could be dripped for ever.
+        elif (
+            (line := _PLAIN_GET.match(data))
+            and data[line.end() :] == self._repeatable
+            and self._latest
+            and not (self._request or self.congested)
+            and len(data) <= self._server.safe_size
+        ):
+            # The usual case: one whole GET, with the same headers as this connection's last request.
+            self._start(Request(b"GET", line[1], self._latest, self.inform))
+            return
         else:
             self._buffer, self.quiet = data, 0
         self._next()
@@ -121,17 +135,21 @@ class Connection(Channel):
         if target[0] != 47 or method == b"CONNECT":  # 47 is "/".
             target, block = origin_form(method, target, block)
         envelope = self._latest = server.envelopes.read(self._peer, version, block)
-        request = self._request = Request(method, target, envelope, self.inform)
+        self._repeatable = block + b"\r\n" if envelope.simple else None
+        self._start(Request(method, target, envelope, self.inform))
+        return True
+
+    def _start(self, request: Request) -> None:
+        server, envelope, self._request = self._server, request.envelope, request
         if server.access_log:
             self._began = asyncio.get_running_loop().time()
         if envelope.simple and not server.draining and server.shortcut(request, self):
-            return True
+            return
         if envelope.length != 0:
             request.body = self._expect(Chunked() if envelope.length is None else Counted(envelope.length))
             if envelope.fields.get(b"expect", b"").lower() == b"100-continue":
                 request.body.on_read = lambda: self.inform(100, [])
         self.respond(server.handle(request))
-        return True
 
     def _expect(self, framing: Chunked | Counted | UntilClose) -> Body:
         body = self._incoming = Body(self, framing)

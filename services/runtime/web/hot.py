@@ -5,6 +5,7 @@ import math
 import time
 from collections import OrderedDict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from edgehive.metrics import Meter, Source
@@ -12,6 +13,7 @@ from edgehive.metrics import Meter, Source
 from .connection import Connection
 from .messages import Request, Response
 from .syntax import Headers, format_headers, has_body, status_line
+from .zero_copy import MemoryFile
 
 #: The object's key and size, the user, and the user's features.
 Hit = tuple[int, int, bytes, bytes | None]
@@ -19,6 +21,10 @@ Hit = tuple[int, int, bytes, bytes | None]
 #: Hits are handed over after this long, or as soon as there are this many: a batch must not stall the loop.
 _DRAIN_DELAY = 0.02
 _BATCH = 128
+#: Up to this size, copying a body behind its head costs less than a write of two parts.
+_COPY_LIMIT = 16 * 1024
+#: From this size on, a body is also kept as a file in memory, and sent from there.
+_FILE_FROM = 128 * 1024
 _MAX_VARIANTS = 16
 _ENTRY_OVERHEAD = 1024
 
@@ -42,13 +48,19 @@ class HotResponse:
     reason: bytes = b""
     _head: bytes = field(default=b"", init=False)
     _head_expires: float = field(default=0.0, init=False)
+    _file: MemoryFile | None = field(default=None, init=False)
     _used: bool = field(default=False, init=False)
 
     @property
     def weight(self) -> int:
-        return (
-            len(self.body) + len(self.target) + _ENTRY_OVERHEAD + sum(len(value or b"") for _, value in self.vary)
-        ) + sum(2 * (len(name) + len(value)) + 128 for name, value in self.headers)
+        body = len(self.body) * (2 if len(self.body) >= _FILE_FROM else 1)
+        headers = sum(2 * (len(name) + len(value)) + 128 for name, value in self.headers)
+        return body + headers + len(self.target) + _ENTRY_OVERHEAD + sum(len(value or b"") for _, value in self.vary)
+
+    def _make_file(self) -> MemoryFile | None:
+        with suppress(OSError):
+            self._file = MemoryFile(self.body)
+        return self._file
 
     def _build_head(self, now: float) -> None:
         age = max(0, int(now - self.born))
@@ -114,8 +126,14 @@ class HotTable:
             self._timer = asyncio.get_running_loop().call_later(_DRAIN_DELAY, self._drain_when_due)
         hits.append((entry.key, entry.size, envelope.user, envelope.features))
         self._sent += size
-        if size <= connection.largest_write:
-            connection.transport.writelines((entry._head, entry.body))
+        if size <= _COPY_LIMIT:
+            connection.transport.write(entry._head + entry.body)
+            connection.finish(entry._head, size)
+        elif size <= connection.largest_write:
+            if size >= _FILE_FROM and not connection.secure and (file := entry._file or entry._make_file()):
+                file.send(entry._head, connection.transport)
+            else:
+                connection.transport.writelines((entry._head, entry.body))
             connection.finish(entry._head, size)
         else:
             connection.respond(entry._response(now))

@@ -87,7 +87,7 @@ class ForecastLearner:
         set_weights(self._module, weights)
         total = 0.0
         rows = self._examples[self._random.integers(kept, size=STEPS * BATCH)]
-        for step, batch in enumerate(torch.from_numpy(rows).split(BATCH)):
+        for step, batch in enumerate(torch.split(torch.from_numpy(rows), BATCH)):
             loss = _loss(self._module, batch)
             self._adam.descend(loss, LEARNING_RATE * (1 - step / STEPS))
             total += loss.item()

@@ -23,7 +23,7 @@ from .scorer import Scorer
 from .table import Table
 
 #: The most requests that wait to be scored.
-MAX_BATCH = 1024
+MAX_BATCH = 4096
 #: When ticks fall behind, an eviction rescores first if half a turn of requests, and this many, are waiting.
 MIN_STALE = 64
 #: Objects that are not resident, but are scored at every tick because they nearly are.

@@ -30,6 +30,10 @@ class OpenKeeper:
     def __init__(self):
         self.siblings, self.observed, self.sizes = [], [], {}
 
+    def observe_many(self, requests):
+        for request in requests:
+            self.observe(*request)
+
     def observe(self, key, size, user, features=None):
         self.observed.append((key, user))
 
