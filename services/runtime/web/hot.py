@@ -23,8 +23,8 @@ _DRAIN_DELAY = 0.02
 _BATCH = 128
 #: Up to this size, copying a body behind its head costs less than a write of two parts.
 _COPY_LIMIT = 16 * 1024
-#: From this size on, a body is also kept as a file in memory, and sent from there.
-_FILE_FROM = 128 * 1024
+#: A body of such a size is also kept as a file in memory, and sent from there. A larger one is not worth keeping twice.
+_FILE_SIZES = range(128 << 10, (8 << 20) + 1)
 _MAX_VARIANTS = 16
 _ENTRY_OVERHEAD = 1024
 
@@ -53,7 +53,7 @@ class HotResponse:
 
     @property
     def weight(self) -> int:
-        body = len(self.body) * (2 if len(self.body) >= _FILE_FROM else 1)
+        body = len(self.body) * (2 if len(self.body) in _FILE_SIZES else 1)
         headers = sum(2 * (len(name) + len(value)) + 128 for name, value in self.headers)
         return body + headers + len(self.target) + _ENTRY_OVERHEAD + sum(len(value or b"") for _, value in self.vary)
 
@@ -130,7 +130,7 @@ class HotTable:
             connection.transport.write(entry._head + entry.body)
             connection.finish(entry._head, size)
         elif size <= connection.largest_write:
-            if size >= _FILE_FROM and not connection.secure and (file := entry._file or entry._make_file()):
+            if size in _FILE_SIZES and not connection.secure and (file := entry._file or entry._make_file()):
                 file.send(entry._head, connection.transport)
             else:
                 connection.transport.writelines((entry._head, entry.body))
