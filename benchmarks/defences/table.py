@@ -56,12 +56,11 @@ class Run:
 def groups(prefix):
     """Each table's columns, by its title."""
     return {
-        "whole": {
-            "robust, 3 of 10": Run("robust"),
-            "robust, 4 of 10": Run("robust", 4),
-            "fedavg, 3 of 10, check off": Run("fedavg", check=False),
+        "whole": {"robust": Run("robust")},
+        "prefix": {
+            **{defence: Run(defence, check=False, prefix=prefix) for defence in DEFENCES},
+            "robust, 4 of 10": Run("robust", 4, check=False, prefix=prefix),
         },
-        "prefix": {defence: Run(defence, check=False, prefix=prefix) for defence in DEFENCES},
     }
 
 

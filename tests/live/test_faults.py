@@ -146,8 +146,8 @@ def test_the_origin_goes_down(fleet, load, origin):
 def test_a_checkpoint_is_corrupt(fleet, load):
     os.kill(fleet.info["pids"]["aggregator"], signal.SIGSTOP)
     reached = fleet.status()["round"]
-    newest = max((fleet.folder / "checkpoints").iterdir(), key=lambda file: file.stat().st_mtime)
-    newest.write_bytes(newest.read_bytes()[:-40] + bytes(40))
+    for file in sorted(fleet.folder.glob("checkpoints/**/*.ckpt"), key=lambda file: file.stat().st_mtime)[-2:]:
+        file.write_bytes(file.read_bytes()[:-40] + bytes(40))  # The newest state is stored twice.
     kill(fleet, "aggregator")
     wait_for(lambda: fleet.status()["round"] > reached, "rounds to carry on", RECOVERY)
 
