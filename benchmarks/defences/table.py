@@ -18,7 +18,8 @@ from edgehive.lab.simulator import Scenario, Warmup, simulate
 from edgehive.traces.read import read_trace
 
 ATTACKS = ["sign-flip", "gaussian", "spike", "alie", "ipm", "min-max", "mimic", "backdoor", "inflate-demand"]
-DEFENCES = ["robust", "median", "trimmed-mean", "krum", "rfdl", "fedavg"]
+#: With ten sites and the default tolerance, trimmed-mean is the same rule as median.
+DEFENCES = ["robust", "median", "krum", "rfdl", "fedavg"]
 
 
 @dataclass(frozen=True)
