@@ -1,5 +1,6 @@
 """The `edgehive` command: finds the subcommand, and turns every expected failure into one line."""
 
+import os
 import sys
 from importlib import import_module
 from importlib.metadata import version
@@ -63,6 +64,9 @@ def build(only: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
+    # The arrays here are small. Pools of threads gain nothing, and spin against each other on a busy machine.
+    for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(pool, "1")
     arguments = sys.argv[1:] or ["--help"]
     try:
         sys.exit(build(arguments[0])(arguments, prog_name="edgehive", standalone_mode=False))

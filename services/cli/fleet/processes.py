@@ -48,8 +48,6 @@ class ProcessGroup:
         self._logs = folder / "logs"
         self._logs.mkdir(exist_ok=True)
         self._environment = {k: v for k, v in os.environ.items() if not k.startswith("EDGEHIVE_")}
-        # The arrays here are small: a pool of BLAS threads per process would only fight over the cores.
-        self._environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         with (folder / "lock").open("w") as lock:
             _acquire(lock.fileno(), folder)
             self._reaper = subprocess.Popen(
