@@ -7,6 +7,7 @@ from edgehive.federation.defences.registry import DEFENCES
 from edgehive.federation.progress import Progress
 from edgehive.federation.rounds import Rounds, Rules
 from edgehive.federation.slots import refill
+from edgehive.federation.suspicion import Standing
 from edgehive.federation.updates import Refusal, pack
 from edgehive.wire.v1.training_pb2 import Checkpoint, Update
 
@@ -121,6 +122,34 @@ def test_a_suspect_alone_is_not_heeded_and_cannot_clear_its_name():
     assert rounds.suspects == ["c"]
     assert not any(play(rounds, c=value).stepped for value in range(1, 9))
     assert rounds.suspects == ["c"]
+
+
+def opposed_by_three(defence):
+    """The step of the third round in which seven sites ask for 4 to 10, and three for a modest step back."""
+    rounds = machine("abcdefghij", defence)
+    for nudge in (0.002, 0.001, 0):
+        before = rounds.weights[0]
+        values = np.array([*range(4, 11), -5, -5, -5]) + nudge  # The same numbers again would be a replay.
+        play(rounds, **dict(zip("abcdefghij", values, strict=True)))
+    assert rounds.suspects == list("hij")
+    return rounds.weights[0] - before
+
+
+def test_robust_takes_the_step_of_the_honest_sites_alone_once_the_liars_are_named():
+    # Clipping leaves 4, 5, 6, 6, 6, 6, 6, and the middle site's four nearest are all 6.
+    assert opposed_by_three("robust") == pytest.approx(6, abs=1e-4)
+
+
+def test_the_published_defences_heed_suspects():
+    assert opposed_by_three("median") == pytest.approx(5.5, abs=1e-4)
+    assert opposed_by_three("fedavg") == pytest.approx(3.4, abs=1e-4)
+
+
+def test_liars_that_get_honest_sites_left_out_are_still_held_to_an_honest_length():
+    rounds = machine("abcde", "robust")
+    rounds.standings = {site: Standing(1.0, True) for site in "ab"}
+    play(rounds, a=1, b=1, c=1, d=1e9, e=1e9)
+    assert rounds.weights == pytest.approx([1, 1])
 
 
 def test_quarantine_takes_back_an_update_and_release_lets_the_site_in_again():

@@ -193,14 +193,15 @@ class Rounds:
         return Outcome(current.number, now - current.opened_at, loss, accepted, current.refused, stepped)
 
     def _step(self, accepted: Mapping[str, Contribution], updates: Array, lengths: list[float]) -> bool:
-        heeded = list(accepted)
         withstood = self.liars(len(self.expected()))
-        if self.liars(len(heeded)) < withstood:
-            # So many sites are idle or late that liars may outvote the rest. Such a short round heeds no suspect,
-            # and no update may be longer than one that an honest site has sent.
+        heeded = list(accepted)
+        if not self.defence.heeds_suspects or self.liars(len(heeded)) < withstood:
             trusted = [row for row, site in enumerate(heeded) if not self.standings[site].suspect]
-            heeded = [heeded[row] for row in trusted]
-            updates = shorten(updates[trusted], self._honest_length(lengths, withstood))
+            heeded, updates = [heeded[row] for row in trusted], updates[trusted]
+        if self.liars(len(heeded)) < withstood:
+            # So many sites are idle, late or left out that liars may outvote the rest. In such a short round no
+            # update may be longer than one that an honest site has sent.
+            updates = shorten(updates, self._honest_length(lengths, withstood))
         if not heeded:
             return False
         shares = capped_shares([accepted[site].examples for site in heeded])

@@ -10,6 +10,9 @@ Array = NDArray[np.float64]
 
 
 class Defence(ABC):
+    #: Whether `combine` also gets the updates of sites that are suspects. In a short round it never does.
+    heeds_suspects = True
+
     def tolerates(self, sites: int) -> int:
         """The most liars among this many sites that the defence can withstand."""
         return max(sites - 1, 0) // 2

@@ -13,6 +13,9 @@ class Robust(TrimmedMean):
     trimming cuts the liars and not the minorities. Every site counts once, whatever size it claims.
     """
 
+    #: Liars that stay within the honest spread survive the trimming, and drag the model a little in every round.
+    heeds_suspects = False
+
     def combine(self, updates: Array, shares: Array, liars: int) -> Array:
         return super().combine(mix(clip(updates, liars), liars), shares, liars)
 
