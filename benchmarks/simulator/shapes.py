@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from edgehive.traces.trace import Ints
+from edgehive.arrays import Ints
 
 
 def zipf(random: Generator, count: int, objects: int = 5000) -> Ints:

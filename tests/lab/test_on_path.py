@@ -2,7 +2,8 @@ import networkx as nx
 import pytest
 
 from edgehive.errors import EdgeHiveError
-from edgehive.lab.on_path import Network, Strategy, Topology, compare, simulate_on_path
+from edgehive.lab.on_path import Network, Strategy, Topology, simulate_on_path
+from edgehive.lab.papers.thesis_paths import compare
 from edgehive.traces.synthetic import Workload
 from edgehive.traces.trace import Trace
 from edgehive.units import Capacity

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .history import Floats
+from ..arrays import Singles
 
 #: How many stretches of past traffic LECS looks back over.
 PERIODS = 8
@@ -15,7 +15,7 @@ WORST, MIDDLING, BEST = 1.0, 3.0, 5.0
 _DAY_AND_WEEK = np.array([86_400.0, 604_800.0])
 
 
-def phases(time: NDArray[np.float64]) -> Floats:
+def phases(time: NDArray[np.float64]) -> Singles:
     """The time of day and of week, as points on two circles. Unlike a timestamp, they stay in a fixed range."""
     angle = 2 * np.pi * time[:, None] / _DAY_AND_WEEK
     return np.hstack([np.sin(angle), np.cos(angle)]).astype(np.float32)

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float32]
-Indices = NDArray[np.int64]
+from ..arrays import Ints, Singles
 
 #: A kind of log record with the columns of a request and a `rating` from 1 to 5.
 RATINGS = "ratings"
@@ -20,7 +19,7 @@ MAX_USERS, MAX_CELLS = 1024, 2**21
 _ENTRY = np.dtype([("time", "f8"), ("key", "u8"), ("user", "u8"), ("size", "u8"), ("rating", "f4")])
 
 
-def user_slots(users: NDArray[np.integer[Any]]) -> Indices:
+def user_slots(users: NDArray[np.integer[Any]]) -> Ints:
     return (users % USER_SLOTS).astype(np.int64)
 
 
@@ -33,27 +32,27 @@ class Requests:
     objects: int
     #: The user in each row of the matrix.
     users: NDArray[np.uint64]
-    row: Indices
-    slot: Indices
+    row: Ints
+    slot: Ints
     time: NDArray[np.float64]
     size: NDArray[np.uint64]
     #: 0 where the user gave none.
-    rating: Floats
+    rating: Singles
 
     def __len__(self) -> int:
         return len(self.slot)
 
-    def matrix(self) -> Floats:
+    def matrix(self) -> Singles:
         """X of RoCoCache's Eq. 9: 1 where a user asked for an object."""
         matrix = np.zeros((len(self.users), self.width), np.float32)
         matrix[self.row, self.slot] = 1
         return matrix
 
-    def activity(self) -> Floats:
+    def activity(self) -> Singles:
         """Each user's number of requests."""
         return np.bincount(self.row, minlength=len(self.users)).astype(np.float32)
 
-    def series(self, periods: int) -> Floats:
+    def series(self, periods: int) -> Singles:
         """Each object's requests in `periods` stretches of equal traffic, oldest first."""
         period = np.arange(len(self)) * periods // len(self)
         counts = np.bincount(self.slot * periods + period, minlength=self.width * periods)

@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from .history import Floats
+from ..arrays import Ints, Singles
+
+#: A network that runs once for each pair of user and object is given at most this many pairs.
+MAX_PAIRS = 2**17
 
 
-def unit_rows(rows: Floats, norm: int) -> Floats:
+def unit_rows(rows: Singles, norm: int) -> Singles:
     """Each row scaled to length 1 in the given norm. Rows of zeros stay so."""
     lengths = np.linalg.norm(rows, norm, axis=1, keepdims=True)
-    scaled: Floats = rows / np.maximum(lengths, np.float32(1e-20))
+    scaled: Singles = rows / np.maximum(lengths, np.float32(1e-20))
     return scaled
 
 
-def expected_requests(taste: Floats, matrix: Floats, activity: Floats) -> Floats:
+def expected_requests(taste: Singles, matrix: Singles, activity: Singles) -> Singles:
     """Spreads each user's activity over the objects.
 
     A film is rated once and a home page is fetched daily, so the site's own rate of repeats decides how much goes
@@ -20,5 +23,10 @@ def expected_requests(taste: Floats, matrix: Floats, activity: Floats) -> Floats
     """
     repeats = 1 - matrix.sum() / activity.sum()
     fresh = unit_rows(np.maximum(taste, 0) * (1 - matrix), norm=1)
-    expected: Floats = activity[:, None] * ((1 - repeats) * fresh + repeats * unit_rows(matrix, norm=1))
+    expected: Singles = activity[:, None] * ((1 - repeats) * fresh + repeats * unit_rows(matrix, norm=1))
     return expected
+
+
+def busiest(activity: Singles, width: int) -> Ints:
+    """The rows of as many of the most active users as may be scored against `width` objects."""
+    return np.argsort(-activity, kind="stable")[: MAX_PAIRS // width]

@@ -6,12 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .history import Floats, Indices
-
-Points = NDArray[np.float64]
+from ..arrays import Floats, Ints, Singles
 
 
-def profile_points(users: Sequence[int], profiles: Mapping[int, Sequence[float]]) -> tuple[Points, NDArray[np.bool_]]:
+def profile_points(users: Sequence[int], profiles: Mapping[int, Sequence[float]]) -> tuple[Floats, NDArray[np.bool_]]:
     """Each user's features scaled into the unit cube, and whether the user has any.
 
     Features may come from a request header, so those that are not finite, or are not of the usual length, count
@@ -32,7 +30,7 @@ def profile_points(users: Sequence[int], profiles: Mapping[int, Sequence[float]]
     return points, known
 
 
-def user_intervals(users: Sequence[int], profiles: Mapping[int, Sequence[float]], alpha: int) -> list[Indices]:
+def user_intervals(users: Sequence[int], profiles: Mapping[int, Sequence[float]], alpha: int) -> list[Ints]:
     """Positions in `users`, by interval. Users without features form one more interval.
 
     The threshold doubles at each grade, so splitting ends even where many users share a point.
@@ -53,11 +51,11 @@ def user_intervals(users: Sequence[int], profiles: Mapping[int, Sequence[float]]
     return [each for each in intervals if len(each)]
 
 
-def space_shares(intervals: Sequence[Indices], matrix: Floats, activity: Floats) -> Floats:
+def space_shares(intervals: Sequence[Ints], matrix: Singles, activity: Singles) -> Singles:
     """Eq. 6 and 7: space in proportion to users, times share of requests, times share of the catalogue touched."""
     products = np.array(
         [len(each) * activity[each].sum() / activity.sum() * matrix[each].any(axis=0).mean() for each in intervals],
         np.float32,
     )
-    shares: Floats = products / products.sum()
+    shares: Singles = products / products.sum()
     return shares

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from .history import Floats, Indices
+from ..arrays import Ints, Singles
 
 #: The knapsack is solved over this many objects around the greedy cut, with the room in this many steps.
 CORE, STEPS = 256, 2048
 
 
-def _ranked(values: Floats, costs: Indices) -> Indices:
+def _ranked(values: Singles, costs: Ints) -> Ints:
     order = np.argsort(-values / costs, kind="stable")
     return order[values[order] > 0]
 
 
-def greedy(values: Floats, costs: Indices, room: int) -> list[int]:
+def greedy(values: Singles, costs: Ints, room: int) -> list[int]:
     """The most value for its cost first, passing over whatever no longer fits."""
     return by_intervals(values[None], np.ones(1, np.float32), costs, room)
 
 
-def by_intervals(values: Floats, shares: Floats, costs: Indices, room: int) -> list[int]:
+def by_intervals(values: Singles, shares: Singles, costs: Ints, room: int) -> list[int]:
     """RoCoCache's Algorithm 3. `values` has a row, and `shares` a number, for each interval of users.
 
     Each interval spends its share of the free room on its favourites. Duplicates are stored once, and the room that
@@ -48,7 +48,7 @@ def by_intervals(values: Floats, shares: Floats, costs: Indices, room: int) -> l
     return list(chosen)
 
 
-def knapsack(values: Floats, costs: Indices, room: int) -> list[int]:
+def knapsack(values: Singles, costs: Ints, room: int) -> list[int]:
     """The most total value, by dynamic programming. Exact for up to CORE / 2 objects and a room of up to STEPS."""
     order = _ranked(values, costs)
     order = order[costs[order] <= room]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..traces.trace import Floats
+from ..arrays import Floats
 from ..wire.v1.gossip_pb2 import Gradient
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import EdgeHiveError
 from ..traces.source import open_source
-from ..traces.trace import Floats
 
 #: Angles of one file, which bounds its memory.
 MAX_VALUES = 20_000_000

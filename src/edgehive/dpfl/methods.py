@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..traces.trace import Floats
+from ..arrays import Floats
 from . import gradients
 from .station import Learning, Slot, Station
 

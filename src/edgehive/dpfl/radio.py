@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..traces.trace import Floats
+from ..arrays import Floats
 
 #: Bits a second for each hertz.
 _LEAST_RATE = 2.0

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..traces.trace import Floats, Ints
+from ..arrays import Floats, Ints
 
 #: How much of each memory outlives a slot. The first is the last slot alone; the one before it is kept too.
 MEMORIES = (0.0, 0.7, 0.95, 0.995)

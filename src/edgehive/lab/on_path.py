@@ -1,13 +1,8 @@
 """On-path placement, simulated: requests travel from a client's node towards the origin until a cache has them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from enum import StrEnum
-from pathlib import Path
 from random import Random
-from xml.etree.ElementTree import ParseError
-
-import networkx as nx
 
 from ..context import SiteContext
 from ..errors import EdgeHiveError
@@ -15,9 +10,10 @@ from ..planning.on_path import Placement, Popularity, most_central
 from ..policies.registry import BOUNDS, POLICIES
 from ..traces.trace import MAX_EDGES, Trace
 from ..units import Capacity
-from .report import Column, Row, Section, Table, Unit
+from .report import Row
+from .topology import Topology
 
-MAX_NODES = 2000
+__all__ = ["Network", "Strategy", "Topology", "simulate_on_path"]
 
 
 class Strategy(StrEnum):
@@ -26,56 +22,6 @@ class Strategy(StrEnum):
     PROBCACHE = "probcache"
     MPC = "mpc"
     BETWEENNESS = "betweenness"
-
-
-@dataclass(frozen=True, slots=True)
-class Topology:
-    """Every node has a cache. The origin is one hop beyond the node `root`."""
-
-    name: str
-    neighbours: Mapping[str, Sequence[str]]
-    #: For each node that has clients, the nodes from it to the root.
-    routes: Sequence[Sequence[str]]
-    centrality: Mapping[str, float]
-
-    @classmethod
-    def path(cls, length: int) -> "Topology":
-        return cls.tree(1, length, f"path of {length}")
-
-    @classmethod
-    def tree(cls, fanout: int, levels: int, name: str = "") -> "Topology":
-        if min(fanout, levels) < 1 or levels > MAX_NODES or fanout ** (levels - 1) > MAX_EDGES:
-            raise EdgeHiveError(f"a tree needs a fanout and levels of 1 or more, and at most {MAX_EDGES} leaves")
-        graph = nx.full_rary_tree(fanout, sum(fanout**level for level in range(levels)))
-        return cls.of(nx.relabel_nodes(graph, str), "0", name or f"tree of {len(graph)}")
-
-    @classmethod
-    def graphml(cls, path: Path, root: str | None = None) -> "Topology":
-        """`root` is a node's id. The default is the node with most links."""
-        try:
-            graph = nx.Graph(nx.read_graphml(path).to_undirected())
-        except (OSError, EOFError, ParseError, nx.NetworkXError, LookupError, ValueError) as error:
-            raise EdgeHiveError(f"{path} is not readable GraphML: {error}") from None
-        if not 1 <= len(graph) <= MAX_NODES:
-            raise EdgeHiveError(f"{path} has {len(graph)} nodes: give from 1 to {MAX_NODES}")
-        graph.remove_edges_from(list(nx.selfloop_edges(graph)))
-        return cls.of(graph, max(graph, key=graph.degree) if root is None else root, path.stem)
-
-    @classmethod
-    def of(cls, graph: nx.Graph, root: str, name: str) -> "Topology":
-        """Clients attach where shortest paths from the root end."""
-        if root not in graph:
-            raise EdgeHiveError(f"{name} has no node {root!r} to be the root")
-        paths = nx.single_source_shortest_path(graph, root)
-        if stranded := graph.nodes - paths.keys():
-            raise EdgeHiveError(f"in {name}, the node {min(stranded)!r} has no path to the root: link or remove it")
-        inner = {node for path in paths.values() for node in path[:-1]}
-        routes = [paths[node][::-1] for node in graph if node not in inner]
-        # The origin and the clients are end points too, or a leaf would lie between nothing.
-        whole = graph.copy()
-        whole.add_edges_from([(root, ("origin",)), *((route[0], ("clients", route[0])) for route in routes)])
-        centrality = nx.betweenness_centrality(whole, normalized=False)
-        return cls(name, {node: list(graph[node]) for node in graph}, routes, {n: centrality[n] for n in graph})
 
 
 class Network:
@@ -175,26 +121,3 @@ def simulate_on_path(
         "hops": hops / requests,
         "pushes_per_request": network.pushes / requests,
     }
-
-
-def compare(trace: Trace, quick: bool, seed: int) -> tuple[list[Row], Section]:
-    """Every strategy on a path and a tree, with caches that each hold a fiftieth of the objects."""
-    trace = trace.select(slice(10_000)) if quick else trace
-    capacity = Capacity(max(len(set(trace.key.tolist())) // 50, 1))
-    rows = [
-        simulate_on_path(trace, topology, strategy, capacity, policy, seed=seed)
-        for topology in (Topology.path(4), Topology.tree(2, 4))
-        for policy in (("lru",) if quick else ("lru", "lfu"))
-        for strategy in Strategy
-    ]
-    columns = {
-        "topology": Column("Topology"),
-        "policy": Column("Replacement"),
-        "strategy": Column("Placement"),
-        "hit_rate": Column("Hits", Unit.PERCENT),
-        "local_hit_rate": Column("At the first node", Unit.PERCENT),
-        "hops": Column("Hops", digits=2),
-        "pushes_per_request": Column("Pushes", digits=2),
-    }
-    text = f"Each node holds {capacity} objects. The first quarter of {len(trace):,} requests is warm-up."
-    return rows, Section("On-path placement", [text, Table.of(rows, columns)])

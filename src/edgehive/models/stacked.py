@@ -34,9 +34,8 @@ class Stacked(Network):
 
     def examples(self, requests: Requests) -> tuple[Tensor, Tensor]:
         taking_part = torch.randperm(len(requests.users))[: math.ceil(self._participation * len(requests.users))]
-        return torch.from_numpy(requests.matrix())[taking_part], torch.from_numpy(user_slots(requests.users))[
-            taking_part
-        ]
+        matrix, slots = torch.from_numpy(requests.matrix()), torch.from_numpy(user_slots(requests.users))
+        return matrix[taking_part], slots[taking_part]
 
     def loss(self, *batch: Tensor) -> Tensor:
         """The squared error of both reconstructions, for each request."""

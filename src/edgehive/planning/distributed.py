@@ -6,9 +6,10 @@ from random import Random, SystemRandom
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import EdgeHiveError
 from .mechanisms import Mechanism, Noise
-from .problem import Floats, Part, Problem, Solution, without_surplus
+from .problem import Part, Problem, Solution, without_surplus
 from .responses import best_response, lagrangian_response, priced_response
 
 #: The penalty on overlap, as a share of the largest saving, rises between these over each cycle of rounds.

@@ -7,11 +7,12 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats
 from ..context import Objective, SiteContext
+from ..packing import pack
 from ..wire.v1.gossip_pb2 import Gossip
 from .mechanisms import Noise
 from .messages import Routing
-from .problem import Floats, pack
 
 #: The most objects that a site plans for, and the most neighbours that it plans with.
 MAX_OBJECTS, MAX_NEIGHBOURS = 8192, 63

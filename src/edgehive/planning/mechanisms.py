@@ -6,8 +6,8 @@ from random import Random
 
 import numpy as np
 
+from ..arrays import Floats
 from ..federation.privacy.noise import check_epsilon, flip_chance, randomised_response, uniform
-from .problem import Floats
 
 #: The paper's delta: LPPM takes up to this much of a share away.
 LPPM_REACH = 0.5

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats
 from ..wire.v1 import gossip_pb2
-from .problem import Floats, Problem
+from .problem import Problem
 from .problem_file import MAX_SHARES
 
 _WHOLE = 255

@@ -5,24 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-
-
-def pack(worth: Floats, sizes: Floats, room: float) -> Flags:
-    """The files to store, taken by worth per unit of size. That is optimal when sizes are equal."""
-    order = np.argsort(-worth / sizes, kind="stable")
-    order = order[(worth[order] > 0) & (sizes[order] <= room)]
-    stored = np.zeros(len(worth), bool)
-    while len(order):
-        fitting = order[np.cumsum(sizes[order]) <= room]
-        stored[fitting] = True
-        room -= sizes[fitting].sum()
-        order = order[len(fitting) :]
-        order = order[sizes[order] <= room]
-    return stored
+from ..arrays import Flags, Floats
+from ..packing import pack
 
 
 @dataclass(frozen=True, slots=True)

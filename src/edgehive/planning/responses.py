@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .problem import Flags, Floats, Part
+from ..arrays import Flags, Floats
+from .problem import Part
 
 _HALVINGS = 12
 

@@ -1,13 +1,14 @@
 """A federated autoencoder: one of RoCoCache's comparisons."""
 
-from ..catalogue.history import Floats, Requests
+from ..arrays import Singles
+from ..catalogue.history import Requests
 from ..catalogue.interest import expected_requests
 from ..catalogue.options import Options
 from ..models.base import Model
 from .proactive import Popularity, Proactive, run_checked
 
 
-def reconstruct(model: Model, matrix: Floats) -> Floats:
+def reconstruct(model: Model, matrix: Singles) -> Singles:
     """Each user's taste, as an autoencoder fills in the request matrix."""
     return run_checked(model, {"requests": matrix}, matrix.shape)[0]
 

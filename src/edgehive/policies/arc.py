@@ -3,7 +3,8 @@
 import math
 
 from ..context import SiteContext
-from .evicting import Evicting, Queue
+from .evicting import Evicting
+from .queues import Queue
 
 
 class Arc(Evicting):

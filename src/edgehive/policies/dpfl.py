@@ -11,7 +11,7 @@ from ..context import Objective, SiteContext, read_options
 from ..dpfl import gradients
 from ..dpfl.station import Learning, Slot, Station
 from ..errors import EdgeHiveError
-from ..planning.problem import pack
+from ..packing import pack
 from ..wire.v1.gossip_pb2 import Gossip
 from .base import Plan
 from .pinning import MARGIN, Pinning

@@ -1,20 +1,10 @@
 """Edge cooperative caching, built from the outline that the RoCoCache paper gives."""
 
-import numpy as np
-
-from ..catalogue.history import Floats, Indices, Requests, user_slots
-from ..catalogue.interest import expected_requests
+from ..catalogue.history import Requests, user_slots
+from ..catalogue.interest import busiest, expected_requests
 from ..catalogue.options import Options
 from ..models.base import Model
 from .proactive import Popularity, Proactive, run_checked
-
-#: A network that runs once for each pair of user and object is given at most this many pairs.
-MAX_PAIRS = 2**17
-
-
-def busiest(activity: Floats, width: int) -> Indices:
-    """The rows of as many of the most active users as may be scored against `width` objects."""
-    return np.argsort(-activity, kind="stable")[: MAX_PAIRS // width]
 
 
 class Ecc(Proactive[Options]):

@@ -1,8 +1,7 @@
 """The m-epsilon-greedy bandit, deciding one miss at a time."""
 
 from ..context import SiteContext
-from .evicting import Remembering
-from .random import site_random
+from .evicting import Remembering, site_random
 
 EPSILON = 0.1
 

@@ -1,18 +1,23 @@
-"""What the classic policies share: the admission loop, and the queues and rankings that they order objects in."""
+"""What the classic policies share: the admission loop, and eviction by score."""
 
-import heapq
+import random
 from abc import abstractmethod
 from collections import OrderedDict
-from itertools import count
 from typing import TypeVar
 
 from ..context import SiteContext
 from .base import Policy
+from .queues import Ranking
 
 T = TypeVar("T")
 
 _HISTORY_PER_RESIDENT = 10
 _MIN_HISTORY = 4096
+
+
+def site_random(context: SiteContext) -> random.Random:
+    """A generator that differs from site to site, and repeats for the same seed."""
+    return random.Random(f"{context.seed} {context.site}")
 
 
 class Evicting(Policy):
@@ -53,63 +58,6 @@ class Evicting(Policy):
     @abstractmethod
     def _insert(self, key: int, cost: int) -> None:
         """Puts a new resident into the policy's own structures."""
-
-
-class Queue(OrderedDict[int, int]):
-    """Keys with their costs, oldest first."""
-
-    cost = 0
-
-    def push(self, key: int, cost: int) -> None:
-        self[key] = cost
-        self.cost += cost
-
-    def take(self, key: int) -> int:
-        """Returns the cost, or 0 if the key was not here."""
-        cost = self.pop(key, 0)
-        self.cost -= cost
-        return cost
-
-    def take_oldest(self) -> tuple[int, int]:
-        key, cost = self.popitem(last=False)
-        self.cost -= cost
-        return key, cost
-
-    def oldest(self) -> int:
-        return next(iter(self))
-
-    def trim(self, cost: float, entries: int) -> None:
-        while self and (self.cost > cost or len(self) > entries):
-            self.take_oldest()
-
-
-class Ranking:
-    """Keys by score, lowest first; among equals, the one scored longest ago. Operations take O(log n), amortised."""
-
-    def __init__(self) -> None:
-        self._entries: dict[int, tuple[float, int, int]] = {}
-        self._heap: list[tuple[float, int, int]] = []
-        self._turns = count()
-
-    def __getitem__(self, key: int) -> float:
-        return self._entries[key][0]
-
-    def __setitem__(self, key: int, score: float) -> None:
-        self._entries[key] = entry = (score, next(self._turns), key)
-        heapq.heappush(self._heap, entry)
-        # Outdated entries stay in the heap until they surface, or until they outnumber the current ones.
-        if len(self._heap) > 2 * len(self._entries) + 64:
-            self._heap = list(self._entries.values())
-            heapq.heapify(self._heap)
-
-    def __delitem__(self, key: int) -> None:
-        del self._entries[key]
-
-    def lowest(self) -> int:
-        heap = self._heap
-        while self._entries.get(heap[0][2]) is not heap[0]:
-            heapq.heappop(heap)
-        return heap[0][2]
 
 
 class Ranked(Evicting):

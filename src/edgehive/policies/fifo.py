@@ -1,7 +1,8 @@
 """First in, first out."""
 
 from ..context import SiteContext
-from .evicting import Evicting, Queue
+from .evicting import Evicting
+from .queues import Queue
 
 
 class Fifo(Evicting):

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..arrays import Singles
 from ..catalogue.features import CODE
-from ..catalogue.history import Floats, Requests, user_slots
+from ..catalogue.history import Requests, user_slots
 from ..catalogue.interest import expected_requests, unit_rows
 from ..catalogue.options import FpccOptions
 from ..catalogue.partition import profile_points
@@ -33,7 +34,7 @@ class Fpcc(Proactive[FpccOptions]):
         return Popularity((votes.sum(axis=0) + scores.sum(axis=0) / (len(requests) + 1))[None])
 
 
-def hybrid_filter(users: Floats, files: Floats, matrix: Floats, neighbours: int) -> Floats:
+def hybrid_filter(users: Singles, files: Singles, matrix: Singles, neighbours: int) -> Singles:
     """Steps 2 to 4: for each user and file, the mean cosine between the file and the user's own files, counted once
     for each neighbour who had the file.
     """
@@ -41,11 +42,11 @@ def hybrid_filter(users: Floats, files: Floats, matrix: Floats, neighbours: int)
     similarity = users @ users.T
     np.fill_diagonal(similarity, -np.inf)
     nearest = _best_of_each_row(similarity, min(neighbours, len(users) - 1))
-    scores: Floats = (nearest @ matrix) * (unit_rows(matrix, norm=1) @ files @ files.T)
+    scores: Singles = (nearest @ matrix) * (unit_rows(matrix, norm=1) @ files @ files.T)
     return scores
 
 
-def _best_of_each_row(scores: Floats, count: int) -> Floats:
+def _best_of_each_row(scores: Singles, count: int) -> Singles:
     count = min(count, scores.shape[1])
     marks = np.zeros_like(scores)
     np.put_along_axis(marks, np.argpartition(-scores, count - 1, axis=1)[:, :count], 1, axis=1)

@@ -1,7 +1,8 @@
 """The learning-based cooperative strategy, built from the outline that the RoCoCache paper gives."""
 
+from ..arrays import Ints, Singles
 from ..catalogue.features import PERIODS
-from ..catalogue.history import Floats, Indices, Requests
+from ..catalogue.history import Requests
 from ..catalogue.options import Options
 from ..catalogue.placement import knapsack
 from ..models.base import Model
@@ -20,7 +21,7 @@ class Lecs(Proactive[Options]):
         [rates] = run_checked(model, {"series": series}, (requests.width,))
         return Popularity(rates[None])
 
-    def _choose(self, values: Floats, shares: Floats, costs: Indices, room: int) -> list[int]:
+    def _choose(self, values: Singles, shares: Singles, costs: Ints, room: int) -> list[int]:
         return knapsack(values[0], costs, room)
 
     def _duplicate_worth(self) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..context import Objective, SiteContext
+from ..packing import pack
 from .base import Plan
 from .bound import Bound
 
@@ -27,12 +28,8 @@ class Oracle(Bound):
         costs = largest if self.capacity.in_bytes else np.ones_like(largest)
         weights = sizes[counted_from:] if self.context.objective is Objective.BYTES else None
         values = np.bincount(codes[counted_from:], weights, len(objects))
-        best = np.argsort(-values / costs, kind="stable")[: np.count_nonzero(values)]
-        room = self.capacity.amount
-        for key, cost in zip(objects[best].tolist(), costs[best].tolist(), strict=True):
-            if cost <= room:
-                self._chosen[key] = None
-                room -= cost
+        chosen = pack(values.astype(np.float64), costs.astype(np.float64), self.capacity.amount)
+        self._chosen = dict.fromkeys(objects[chosen].tolist())
 
     def observe(self, key: int, size: int, now: float, user: int) -> None:
         pass

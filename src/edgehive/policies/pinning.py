@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 from ..context import SiteContext
 from .base import Policy
+from .queues import Queue
 
 #: The slice of the capacity, at the border of the two parts, over which they are compared.
 MARGIN = 0.1
@@ -27,8 +28,7 @@ class Pinning(Policy):
         self._runners_up: Collection[int] = ()
         self._loose: OrderedDict[int, None] = OrderedDict()
         self._pinned_cost = 0
-        self._ghosts: OrderedDict[int, int] = OrderedDict()
-        self._ghost_cost = 0
+        self._ghosts = Queue()
 
     @property
     def placement(self) -> Collection[int]:
@@ -44,7 +44,7 @@ class Pinning(Policy):
 
     def admit(self, key: int, size: int, now: float) -> list[int] | None:
         cost = self.capacity.cost(size)
-        self._ghost_cost -= self._ghosts.pop(key, 0)
+        self._ghosts.take(key)
         if self._pinned_cost + cost > self.capacity.amount:
             self._remember(key, cost)
             return None
@@ -80,9 +80,6 @@ class Pinning(Policy):
         self._pinned_cost = sum(self.residents[key] for key in held)
 
     def _remember(self, key: int, cost: int) -> None:
-        self._ghosts[key] = cost
-        self._ghost_cost += cost
-        while len(self._ghosts) > 1 and (
-            self._ghost_cost > MARGIN * self.capacity.amount or len(self._ghosts) > len(self.residents)
-        ):
-            self._ghost_cost -= self._ghosts.popitem(last=False)[1]
+        self._ghosts.push(key, cost)
+        # The newest always stays.
+        self._ghosts.trim(max(MARGIN * self.capacity.amount, cost), max(len(self.residents), 1))

@@ -8,7 +8,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..catalogue.history import Floats, History, Indices, Requests
+from ..arrays import Ints, Singles
+from ..catalogue.history import History, Requests
 from ..catalogue.options import Options
 from ..catalogue.placement import by_intervals
 from ..context import Objective, SiteContext, read_options
@@ -28,12 +29,12 @@ STALE_SHARE, STALE_REQUESTS = 0.25, 16
 @dataclass(frozen=True, slots=True)
 class Popularity:
     #: The demand expected for each object: a row for each interval of users. At or below 0, it is not placed.
-    values: Floats
+    values: Singles
     #: Each interval's share of the space.
-    shares: Floats = field(default_factory=lambda: np.ones(1, np.float32))
+    shares: Singles = field(default_factory=lambda: np.ones(1, np.float32))
 
 
-def run_checked(model: Model, inputs: Inputs, *shapes: tuple[int, ...]) -> list[Floats]:
+def run_checked(model: Model, inputs: Inputs, *shapes: tuple[int, ...]) -> list[Singles]:
     """The model's first outputs, which must be finite and have these shapes."""
     outputs = [np.asarray(each, np.float32) for each in model.run(inputs)[: len(shapes)]]
     if [each.shape for each in outputs] != list(shapes):
@@ -66,7 +67,7 @@ class Proactive(Pinning, Generic[OptionsT]):
     def _predict(self, model: Model, requests: Requests) -> Popularity:
         """Scores the model's slots for this site, from at least one request."""
 
-    def _choose(self, values: Floats, shares: Floats, costs: Indices, room: int) -> list[int]:
+    def _choose(self, values: Singles, shares: Singles, costs: Ints, room: int) -> list[int]:
         return by_intervals(values, shares, costs, room)
 
     def _duplicate_worth(self) -> float:
@@ -156,7 +157,7 @@ class Proactive(Pinning, Generic[OptionsT]):
             self._waits[key] -= 1
         return due[:MAX_PREFETCHES]
 
-    def _worth(self, keys: Sequence[int], costs: Indices) -> Floats:
+    def _worth(self, keys: Sequence[int], costs: Ints) -> Singles:
         worth = np.ones(len(keys), np.float32)
         if self.context.objective is Objective.BYTES:
             sizes = np.maximum(costs if self.capacity.in_bytes else self._sizes, 1)

@@ -1,35 +1,8 @@
 """Random replacement."""
 
-import random
-
 from ..context import SiteContext
-from .evicting import Evicting
-
-
-def site_random(context: SiteContext) -> random.Random:
-    """A generator that differs from site to site, and repeats for the same seed."""
-    return random.Random(f"{context.seed} {context.site}")
-
-
-class Bag:
-    """A set that gives a random member in constant time."""
-
-    def __init__(self, generator: random.Random) -> None:
-        self._generator = generator
-        self._keys: list[int] = []
-        self._places: dict[int, int] = {}
-
-    def add(self, key: int) -> None:
-        self._places[key] = len(self._keys)
-        self._keys.append(key)
-
-    def remove(self, key: int) -> None:
-        place, last = self._places.pop(key), self._keys.pop()
-        if last != key:
-            self._keys[place], self._places[last] = last, place
-
-    def pick(self) -> int:
-        return self._generator.choice(self._keys)
+from .evicting import Evicting, site_random
+from .queues import Bag
 
 
 class Random(Evicting):

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..catalogue.features import BEST, MIDDLING, WORST, phases
 from ..catalogue.history import Requests, user_slots
+from ..catalogue.interest import busiest
 from ..catalogue.options import Options
 from ..models.base import Model
-from .ecc import busiest
 from .proactive import Inputs, Popularity, Proactive, run_checked
 
 

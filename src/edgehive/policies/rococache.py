@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..catalogue.history import Floats, Requests
+from ..arrays import Singles
+from ..catalogue.history import Requests
 from ..catalogue.interest import expected_requests
 from ..catalogue.options import RoCoCacheOptions
 from ..catalogue.partition import space_shares, user_intervals
@@ -28,7 +29,7 @@ class RoCoCache(Proactive[RoCoCacheOptions]):
         demand = np.stack([expected[members].sum(axis=0) for members in intervals])
         return Popularity(demand, space_shares(intervals, matrix, activity))
 
-    def _taste(self, model: Model, matrix: Floats) -> Floats:
+    def _taste(self, model: Model, matrix: Singles) -> Singles:
         return reconstruct(model, matrix)
 
     def _duplicate_worth(self) -> float:

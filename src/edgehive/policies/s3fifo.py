@@ -1,7 +1,8 @@
 """S3-FIFO (Yang et al. 2023)."""
 
 from ..context import SiteContext
-from .evicting import Evicting, Queue
+from .evicting import Evicting
+from .queues import Queue
 
 SMALL_SHARE = 0.1
 HITS_TO_PROMOTE = 2

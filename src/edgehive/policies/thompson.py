@@ -1,8 +1,8 @@
 """Thompson sampling, deciding one miss at a time."""
 
 from ..context import SiteContext
-from .evicting import Remembering
-from .random import Bag, site_random
+from .evicting import Remembering, site_random
+from .queues import Bag
 
 
 class Thompson(Remembering):

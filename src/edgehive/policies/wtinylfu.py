@@ -3,7 +3,8 @@
 from itertools import chain, islice
 
 from ..context import SiteContext
-from .evicting import Evicting, Queue
+from .evicting import Evicting
+from .queues import Queue
 from .sketch import FrequencySketch
 
 WINDOW_SHARE = 0.01

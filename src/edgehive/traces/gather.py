@@ -6,17 +6,14 @@ from collections.abc import Callable, Sequence
 from itertools import count, islice
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Flags, Floats, Ints
 from ..errors import EdgeHiveError
 from .columns import Role, TimeFormat
 from .formats.base import Cells, TextFormat
 from .numbers import BLANKS, Digits, parse_each, parse_number, parse_sizes
 from .requests import Names, Requests
 from .times import TimeColumn, is_time_of_day
-from .trace import Floats, Ints
-
-Mask = NDArray[np.bool_]
 
 MAX_SIZE = 1 << 44
 
@@ -45,7 +42,7 @@ class _NameColumn:
         self._blanks += [code for name, code in new if name.strip() in ("", "-")]
         return codes
 
-    def are_given(self, codes: Ints) -> Mask:
+    def are_given(self, codes: Ints) -> Flags:
         return ~np.isin(codes, self._blanks)
 
     def keep(self, codes: Ints) -> None:
@@ -80,7 +77,7 @@ class Gatherer:
             columns[self._roles[Role.USER]] = [address if user.strip() in BLANKS else user for user, address in pairs]
         keep = np.ones(len(cells.places), dtype=np.bool_)
 
-        def require(good: Mask, complaint: str) -> None:
+        def require(good: Flags, complaint: str) -> None:
             self._skip(cells, [cells.places[row] for row in np.flatnonzero(keep & ~good).tolist()], complaint)
             keep[~good] = False
 
@@ -165,7 +162,7 @@ class Gatherer:
             self._first_skipped = (number, f"line {number}, {complaint}: {text[:120]!r}")
 
 
-def _where(cells: Sequence[str], test: Callable[[str], object]) -> Mask:
+def _where(cells: Sequence[str], test: Callable[[str], object]) -> Flags:
     """Tests each distinct cell once, without the space around it."""
     found = {text for text in set(cells) if test(text.strip())}
     return (

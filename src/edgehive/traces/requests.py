@@ -9,9 +9,10 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..errors import EdgeHiveError
 from .numbers import BLANKS, parse_each, parse_number
-from .trace import Floats, Ints, Trace, first_uses, number_by_first_use
+from .trace import Trace, first_uses, number_by_first_use
 
 T = TypeVar("T")
 

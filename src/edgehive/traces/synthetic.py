@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..errors import EdgeHiveError
-from .trace import Floats, Ints, Trace
+from .trace import Trace
 
 _STEP = 250
 _EPOCH = 1_700_000_000.0

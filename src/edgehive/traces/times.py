@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats
 from ..errors import EdgeHiveError
 from .columns import TimeFormat
 from .numbers import parse_number, plain_numbers
-from .trace import Floats
 
 _PER_SECOND = {
     TimeFormat.SECONDS: 1.0,

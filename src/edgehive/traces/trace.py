@@ -7,10 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..arrays import Floats, Ints
 from ..errors import EdgeHiveError
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
 
 MAX_EDGES = 256
 DEFAULT_EDGES = 3

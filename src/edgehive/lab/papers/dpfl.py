@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...arrays import Floats
 from ...dpfl.heads import Heads, read_heads, synthetic_heads
 from ...dpfl.methods import METHODS, Cell, Scene
 from ...dpfl.radio import Radio
 from ...errors import EdgeHiveError
-from ...traces.trace import Floats
 from ..report import Axis, Chart, Column, Report, Row, Section, Series, Table, Unit
 from .sweeps import Progress, sweep_parts
 

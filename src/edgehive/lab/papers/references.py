@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...traces.trace import Ints
+from ...arrays import Ints
 from ...units import Capacity
 from ..report import Chart, Row, Table, Unit
 from ..simulator import Scenario, Warmup, simulate

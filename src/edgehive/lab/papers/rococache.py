@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...catalogue.history import Floats, History
+from ...arrays import Singles
+from ...catalogue.history import History
 from ...catalogue.interest import unit_rows
 from ...catalogue.options import MAX_ALPHA
 from ...catalogue.partition import user_intervals
@@ -52,9 +53,9 @@ Part = tuple[list[Row], Section]
 class _CollaborativeFiltering(RoCoCache):
     """The ablation without the DC-VAE: a user wants what similar users at the site had."""
 
-    def _taste(self, model: Model, matrix: Floats) -> Floats:
+    def _taste(self, model: Model, matrix: Singles) -> Singles:
         rows = unit_rows(matrix, norm=2)
-        taste: Floats = rows @ rows.T @ matrix
+        taste: Singles = rows @ rows.T @ matrix
         return taste
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Floats
 from ...catalogue.features import BEST, MIDDLING, phases
 from ...catalogue.history import user_slots
 from ...errors import EdgeHiveError
@@ -14,8 +14,8 @@ from ...models.catalogue import PATIENCE
 from ...models.registry import TASKS
 from ...policies.rating import Rating
 from ...traces.trace import Trace
-from .. import on_path
 from ..report import Column, Report, Row, Section, Table, Unit
+from . import thesis_paths
 from .bench import Edges, federate, train, train_alone
 from .movielens import Split, read_movielens
 from .references import COUNTING_NOTE, by_capacity, counting
@@ -25,8 +25,6 @@ CLIENTS = 4
 CAPACITIES = (50, 100, 200)
 #: The baseline's mean for a film starts from this many imagined average ratings, so that rare films do not hurt it.
 PRIOR_RATINGS = 3
-
-Ratings = NDArray[np.float64]
 
 
 def run(data: Path | None, quick: bool, seed: int, progress: Progress, clock: Callable[[], float]) -> Report:
@@ -56,7 +54,7 @@ def run(data: Path | None, quick: bool, seed: int, progress: Progress, clock: Ca
     hits = [each.row("capacity") for each in (*scores, *counting(split, capacities))]
     errors = _errors(split, models)
     progress("placing on paths")
-    paths, path_section = on_path.compare(trace, quick, seed)
+    paths, path_section = thesis_paths.compare(trace, quick, seed)
 
     placing = (
         "rating-from-stars is the thesis's system: it keeps the films with the best predicted rating. rating is the "
@@ -86,15 +84,15 @@ def _errors(split: Split, models: dict[str, Sequence[Model | None]]) -> list[Row
     ]
 
 
-def _film_means(rows: Trace) -> Ratings:
+def _film_means(rows: Trace) -> Floats:
     assert rows.rating is not None
     films = len(rows.key_names)
     sums, counts = np.bincount(rows.key, rows.rating, films), np.bincount(rows.key, minlength=films)
-    means: Ratings = (sums + PRIOR_RATINGS * rows.rating.mean()) / (counts + PRIOR_RATINGS)
+    means: Floats = (sums + PRIOR_RATINGS * rows.rating.mean()) / (counts + PRIOR_RATINGS)
     return means
 
 
-def _guess(split: Split, rows: Trace, models: Sequence[Model | None]) -> Ratings:
+def _guess(split: Split, rows: Trace, models: Sequence[Model | None]) -> Floats:
     """Each row's rating, by the model of the row's own client."""
     guesses, slots = np.full(len(rows), MIDDLING), np.argsort(split.catalogue)
     for edge, model in enumerate(models):

@@ -9,6 +9,7 @@ from zlib import crc32
 
 import numpy as np
 
+from ...arrays import Floats
 from ...context import Objective, SiteContext, read_options
 from ...errors import EdgeHiveError
 from ...models.base import Model
@@ -18,7 +19,7 @@ from . import table as column
 from .examples import Examples
 from .history import History
 from .ranking import POOL, Ranking
-from .schema import ELSEWHERE, Floats, Slots
+from .schema import ELSEWHERE, Slots
 from .scorer import Scorer
 from .table import Table
 

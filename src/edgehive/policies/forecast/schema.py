@@ -7,7 +7,6 @@ fits any request rate and any capacity.
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
 Rows = NDArray[np.float32]
 Slots = NDArray[np.intp]
 

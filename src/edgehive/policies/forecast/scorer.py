@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from ...arrays import Floats
 from ...models.base import Model
 from ..base import ModelRefusal
-from .schema import ASKED, ELSEWHERE, FEATURES, IDLE, INPUT, OUTPUTS, WAITED, Floats, Rows
+from .schema import ASKED, ELSEWHERE, FEATURES, IDLE, INPUT, OUTPUTS, WAITED, Rows
 
 #: A model may change the log of the fixed estimate by at most this.
 MAX_CORRECTION = 8.0
