@@ -4,7 +4,7 @@ FROM ${BASE_IMAGE}
 
 # PyPI's torch brings gigabytes of CUDA that no service here uses. Name an index with the CPU build to avoid it.
 ARG PIP_EXTRA_INDEX_URL=
-ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore OPENBLAS_NUM_THREADS=1
+ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore
 
 WORKDIR /build
 COPY requirements.lock ./

@@ -4,7 +4,7 @@ FROM ${BASE_IMAGE}
 
 # onnxruntime and onnxruntime-gpu cannot share an environment, so the variant is chosen here.
 ARG ONNXRUNTIME=onnxruntime
-ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore OPENBLAS_NUM_THREADS=1
+ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore
 
 WORKDIR /build
 COPY requirements.lock edge_image/requirements.txt ./

@@ -1,14 +1,33 @@
-# These need Linux, wrk and nginx; `bench` needs Varnish too. Each prints Markdown for docs/benchmarks.md.
-.PHONY: bench bench-short bench-training bench-soak
+# Each prints Markdown for the docs. docs/contributing.md says which page, and what each needs.
+BENCH := OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks
+
+.PHONY: bench bench-short bench-training bench-soak bench-control
+.PHONY: bench-forecast bench-simulator bench-defences bench-privacy
 
 bench: dev
-	@$(BIN)/python -m benchmarks.http.compare $(ARGS)
+	@$(BENCH).http.compare $(ARGS)
 
 bench-short: dev
-	@$(BIN)/python -m benchmarks.http.compare --short $(ARGS)
+	@$(BENCH).http.compare --short $(ARGS)
 
 bench-training: dev
-	@$(BIN)/python -m benchmarks.http.training $(ARGS)
+	@$(BENCH).http.training $(ARGS)
 
 bench-soak: dev
-	@$(BIN)/python -m benchmarks.http.soak $(ARGS)
+	@$(BENCH).http.soak $(ARGS)
+
+bench-control: dev
+	@$(BENCH).control.run $(ARGS)
+
+bench-forecast: setup
+	@$(BENCH).simulator.tables $(ARGS)
+
+bench-simulator: setup
+	@$(BENCH).simulator.costs $(ARGS)
+
+bench-defences: setup
+	@mkdir -p build
+	@$(BENCH).defences.table build/defences.jsonl $(ARGS)
+
+bench-privacy: setup
+	@$(BENCH).privacy.hit_rate

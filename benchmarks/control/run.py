@@ -1,6 +1,6 @@
 """What the control plane costs with 20 and with 200 sites: a real broker and aggregator, and lightweight sites.
 
-Usage: python benchmarks/control/run.py [--sites 20,200] [--seconds 60] [--rate 2]
+Usage: python -m benchmarks.control.run [--sites 20,200] [--seconds 60] [--rate 2]
 """
 
 import argparse
@@ -28,6 +28,8 @@ from edgehive.services.runtime.credentials import Credentials
 from edgehive.services.runtime.net import LOOPBACK, free_port
 from edgehive.services.runtime.settings.root import BusSettings
 from edgehive.wire.topics import MAIN, METRICS, TRAINING, Role
+
+from ..markdown import print_table
 
 #: paho waits in select(), which takes no descriptor above 1,023.
 SITES_PER_PROCESS = 50
@@ -145,10 +147,9 @@ def main():
     options = parser.parse_args()
     logging.disable(logging.WARNING)  # The broker is not there for the first attempt to connect.
     columns = [asyncio.run(measure(sites, options.seconds, options.rate)) for sites in options.sites]
-    print("| |", " | ".join(f"{sites} sites" for sites in options.sites), "|")
-    print("|---|" + "---:|" * len(columns))
-    for name in dict.fromkeys(name for column in columns for name in column):
-        print(f"| {name} |", " | ".join(f"{column.get(name, 0):.3g}" for column in columns), "|")
+    names = dict.fromkeys(name for column in columns for name in column)
+    rows = ([name, *(f"{column.get(name, 0):.3g}" for column in columns)] for name in names)
+    print_table(["", *(f"{sites} sites" for sites in options.sites)], rows)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ from tests.support.fleet import live_fleet
 from tests.support.traffic import Load, SyntheticOrigin
 from tests.support.waiting import wait_for
 
+from ..markdown import print_table
+
 IDLE_SECONDS = 20
 
 
@@ -17,7 +19,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder, SyntheticOrigin() as origin:
         began = time.monotonic()
         with live_fleet(Path(folder), origin=origin.url) as fleet:
-            print(f"Three edges were ready in {time.monotonic() - began:.1f} s.\n")
+            print(f"Three edges were ready in {time.monotonic() - began:.1f} s.")
             with Load(fleet.gateway, rate=100):
                 wait_for(lambda: all(edge["model_version"] for edge in fleet.status()["edges"]), "a model", 200)
             time.sleep(10)
@@ -26,9 +28,8 @@ def main():
             for process in processes.values():
                 process.cpu_percent()
             time.sleep(IDLE_SECONDS)
-            print("| Process | Resident memory, MB | Idle CPU, % of a core |\n|---|---|---|")
-            for name, process in processes.items():
-                print(f"| {name} | {process.memory_info().rss / 1e6:.0f} | {process.cpu_percent():.1f} |")
+            rows = [(name, round(each.memory_info().rss / 1e6), each.cpu_percent()) for name, each in processes.items()]
+            print_table(["Process", "Resident memory, MB", "Idle CPU, % of a core"], rows)
 
 
 if __name__ == "__main__":

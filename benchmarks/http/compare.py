@@ -13,8 +13,9 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
+from ..markdown import print_table
 from . import servers
-from .measure import Traffic, finish_wrk, hardware, print_table, progress, start_wrk
+from .measure import Traffic, finish_wrk, hardware, progress, start_wrk
 from .servers import Contender
 
 NAMES = ("EdgeHive", "nginx", "Varnish")

@@ -1,4 +1,4 @@
-"""Running wrk, and printing what it found."""
+"""Running wrk, and naming the machine."""
 
 import json
 import os
@@ -6,7 +6,6 @@ import platform
 import re
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,12 +47,6 @@ def finish_wrk(process: subprocess.Popen[str]) -> Run:
 
 def progress(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
-
-
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    print()
-    for row in (header, ["---", *["---:"] * (len(header) - 1)], *rows):
-        print("|", " | ".join(row), "|", flush=True)
 
 
 def hardware() -> str:

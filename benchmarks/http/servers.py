@@ -13,9 +13,9 @@ from urllib.request import ProxyHandler, build_opener
 import psutil
 
 from edgehive.services.cli.fleet.embedded import find_program
-from edgehive.services.runtime.net import free_port
+from edgehive.services.runtime.net import accepts, free_port
 from tests.support.fleet import LiveFleet, live_fleet
-from tests.support.waiting import accepts, wait_for
+from tests.support.waiting import wait_for
 
 #: The origin answers `/NAME/anything` with a body of this size.
 SIZES = {"4k": 4 << 10, "256k": 256 << 10, "8m": 8 << 20}

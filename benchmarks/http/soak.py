@@ -7,8 +7,9 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ..markdown import print_table
 from . import servers
-from .measure import Traffic, finish_wrk, hardware, print_table, progress, start_wrk
+from .measure import Traffic, finish_wrk, hardware, progress, start_wrk
 
 CONNECTIONS = 1000
 SAMPLES = 10

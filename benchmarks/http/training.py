@@ -10,8 +10,9 @@ from statistics import quantiles
 from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
 
+from ..markdown import print_table
 from . import servers
-from .measure import hardware, print_table, progress
+from .measure import hardware, progress
 from .servers import Contender
 
 RATE = 2000

@@ -1,13 +1,14 @@
 """Hit rates of `forecast` against the epsilon of its demand reports. Prints a table and draws the docs' plot."""
 
 import math
-import os
 import sys
-from dataclasses import replace
 from pathlib import Path
 
-from edgehive import Capacity, Scenario, Warmup, read_trace, simulate
+from edgehive import Warmup, simulate
 from edgehive.federation.privacy.demand import Privacy, PrivateDemand
+
+from ..markdown import print_table
+from ..simulator.runs import NEWS
 
 EPSILONS = (0.1, 0.3, 1, 3, 10, 30)
 DAYS = 3
@@ -54,24 +55,23 @@ def draw(private, references):
 
 
 def main():
-    if "EDGEHIVE_DATA" not in os.environ:
-        sys.exit("Set EDGEHIVE_DATA to the folder that holds news-clicks.csv.gz.")
-    trace = read_trace(Path(os.environ["EDGEHIVE_DATA"], "news-clicks.csv.gz"), {"edge": "click_region"})
+    trace = NEWS.read()
     trace = trace.select(trace.time < trace.time[0] + DAYS * 86_400)
-    scenario = Scenario(capacity=Capacity(100), warmup=Warmup.parse("1d"))
+    rows = []
 
     def run(name, threshold="", day="", **changes):
-        traffic = simulate(trace, replace(scenario, **changes)).requests
-        print(f"| {name} | {threshold} | {day} | {traffic.local_rate:.2%} | {traffic.origin_rate:.2%} |", flush=True)
+        traffic = simulate(trace, NEWS.scenario(warmup=Warmup.parse("1d"), **changes)).requests
+        rows.append([str(name), threshold, day, f"{traffic.local_rate:.2%}", f"{traffic.origin_rate:.2%}"])
+        print(f"measured: {name}", file=sys.stderr)
         return 100 * traffic.local_rate, 100 * (1 - traffic.origin_rate)
 
-    print("| Epsilon of a report | Threshold, users | Epsilon of a day | Local hits | Origin |\n|---|---|---|---|---|")
     references = {"exact reports": run("exact reports"), "no reports": run("no reports", fleet_counts=False)}
     private = []
     for privacy in map(Privacy, EPSILONS):
         reporter = PrivateDemand(privacy)
         reporter.charged = round(86_400 / privacy.period)
-        private.append(run(privacy.epsilon, reporter.threshold, f"{reporter.spent().epsilon:.1f}", privacy=privacy))
+        private.append(run(privacy.epsilon, reporter.threshold, reporter.spent().epsilon, privacy=privacy))
+    print_table(["Epsilon of a report", "Threshold, users", "Epsilon of a day", "Local hits", "Origin"], rows)
     draw(private, references)
 
 

@@ -3,7 +3,6 @@
 Usage: python -m benchmarks.simulator.costs [news] [scaling] [ticks] [scan]
 """
 
-import os
 import resource
 import subprocess
 import sys
@@ -19,7 +18,8 @@ from edgehive.site import Site
 from edgehive.traces.synthetic import Workload
 from edgehive.units import Capacity
 
-from .runs import NEWS, table
+from ..markdown import print_table
+from .runs import NEWS
 
 #: What an edge sees between two polls at 50,000 requests a second.
 BATCH = 1250
@@ -29,15 +29,14 @@ def news():
     """The whole command, with start-up and reading."""
 
     def row(policy):
-        file = Path(os.environ["EDGEHIVE_DATA"]) / NEWS.file
         flags = ["--column", *NEWS.columns, "--warmup", NEWS.warmup, "--capacity", "100", "--policy", policy, "--json"]
         start = time.monotonic()
-        command = [sys.executable, "-m", "edgehive.services.cli", "simulate", file, *flags]
+        command = [sys.executable, "-m", "edgehive.services.cli", "simulate", NEWS.path, *flags]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         # The peak is that of the largest child so far, so the smaller policy runs first.
         return policy, time.monotonic() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024
 
-    table(["Policy", "Seconds", "Peak MiB"], map(row, ["lru", "forecast"]))
+    print_table(["Policy", "Seconds", "Peak MiB"], map(row, ["lru", "forecast"]))
 
 
 def scaling():
@@ -52,7 +51,7 @@ def scaling():
         short, long = seconds(policy, 50_000), seconds(policy, 500_000)
         return policy, short, long, long / short
 
-    table(["Policy", "CPU seconds, 50,000 requests", "500,000", "Ratio"], map(row, ["lru", "forecast"]))
+    print_table(["Policy", "CPU seconds, 50,000 requests", "500,000", "Ratio"], map(row, ["lru", "forecast"]))
 
 
 def site_holding(objects):
@@ -82,7 +81,7 @@ def ticks():
         requests, tick = np.array([serve(site, keys) for keys in batches]).T
         return f"{objects:,}", 1e6 * requests.mean() / batch, *(1000 * np.percentile(tick, [50, 99])).tolist()
 
-    table(["Residents", "µs a request", "Median tick, ms", "99th percentile"], map(row, [100, 10_000, 100_000]))
+    print_table(["Residents", "µs a request", "Median tick, ms", "99th percentile"], map(row, [100, 10_000, 100_000]))
 
 
 def scan():
@@ -94,7 +93,7 @@ def scan():
             done = goal
             yield f"{goal:,}", int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20
 
-    table(["Distinct keys", "Resident memory, MiB"], rows())
+    print_table(["Distinct keys", "Resident memory, MiB"], rows())
 
 
 TABLES = {"scan": scan, "ticks": ticks, "news": news, "scaling": scaling}

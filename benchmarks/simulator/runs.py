@@ -23,8 +23,14 @@ class Source:
     #: Only the first so many requests.
     prefix: int | None = None
 
+    @property
+    def path(self):
+        if "EDGEHIVE_DATA" not in os.environ:
+            sys.exit("set EDGEHIVE_DATA to the folder that holds the traces")
+        return Path(os.environ["EDGEHIVE_DATA"], self.file)
+
     def read(self):
-        return _read(self.file, self.columns).select(slice(self.prefix))
+        return _read(self.path, self.columns).select(slice(self.prefix))
 
     def scenario(self, **changes):
         return replace(Scenario(edges=self.edges, warmup=Warmup.parse(self.warmup)), **changes)
@@ -40,10 +46,8 @@ CDN = Source("CDN", "formats/cdn-time-id-size.txt.xz", 1)
 
 
 @cache
-def _read(file, columns):
-    if "EDGEHIVE_DATA" not in os.environ:
-        sys.exit("set EDGEHIVE_DATA to the folder that holds the traces")
-    return read_trace(Path(os.environ["EDGEHIVE_DATA"]) / file, columns)
+def _read(path, columns):
+    return read_trace(path, columns)
 
 
 def run(source, **changes):
@@ -58,13 +62,3 @@ def run(source, **changes):
         with RESULTS.open("a") as file:
             print(json.dumps([name, rows[name]]), file=file)
     return {key: 100 * value if key.endswith("_rate") else value for key, value in rows[name].items()}
-
-
-def table(heads, rows):
-    """Prints Markdown, a row as soon as it is known."""
-    print("\n| " + " | ".join(heads) + " |\n" + "|---" * len(heads) + "|")
-    for row in rows:
-        print(
-            "| " + " | ".join(f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row) + " |",
-            flush=True,
-        )

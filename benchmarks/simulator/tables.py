@@ -13,7 +13,8 @@ from edgehive.lab.simulator import Scenario, Training, simulate
 from edgehive.traces.trace import Trace
 from edgehive.units import Capacity
 
-from .runs import BLOCKS, CDN, MOVIELENS, NASA, NEWS, NEWS_START, TWEETS, run, table
+from ..markdown import print_table
+from .runs import BLOCKS, CDN, MOVIELENS, NASA, NEWS, NEWS_START, TWEETS, run
 from .shapes import SHAPES
 
 TRACES = (NASA, MOVIELENS, TWEETS, NEWS)
@@ -42,7 +43,7 @@ def local():
         return source.name, *others, ours["local_hit_rate"], ours["prefetch_rate"], baseline(source, "belady")
 
     heads = ["Trace", "`lru`", "Best of four", "`forecast`", "Its prefetches", "`belady`"]
-    table(heads, map(row, TRACES))
+    print_table(heads, map(row, TRACES))
 
 
 def origin():
@@ -53,7 +54,7 @@ def origin():
         return source.name, both(lru), both(ours), ratio, ours["prefetch_rate"], delays
 
     heads = ["Trace", "`lru`", "`forecast`", "Origin ratio", "Prefetches", "Mean delay in ms, `lru` / `forecast`"]
-    table(heads, map(row, TRACES))
+    print_table(heads, map(row, TRACES))
 
 
 def across_range():
@@ -66,7 +67,7 @@ def across_range():
     cases += [(BLOCKS, "256MiB", 1), (BLOCKS, "512MiB", 1), (CDN, "1MiB", 1), (CDN, "16MiB", 1)]
     for source in (NASA, MOVIELENS, TWEETS, NEWS_START):
         cases += [(source, "25", source.edges), (source, "400", source.edges), (source, "100", 1)]
-    table(["Trace", "Capacity", "Edges", "Best of 13 baselines", "`forecast`"], (row(*case) for case in cases))
+    print_table(["Trace", "Capacity", "Edges", "Best of 13 baselines", "`forecast`"], (row(*case) for case in cases))
 
 
 def shapes():
@@ -75,7 +76,7 @@ def shapes():
         scenarios = (Scenario("lru"), Scenario("arc"), Scenario(training=Training.NONE), Scenario())
         return shape.__name__, *(100 * simulate(trace, each).requests.local_rate for each in scenarios)
 
-    table(["Synthetic shape", "`lru`", "`arc`", "`forecast`, no model", "`forecast`"], map(row, SHAPES))
+    print_table(["Synthetic shape", "`lru`", "`arc`", "`forecast`, no model", "`forecast`"], map(row, SHAPES))
 
 
 def ablation():
@@ -90,7 +91,7 @@ def ablation():
     }
     sources = (NASA, MOVIELENS, NEWS_START)
     rows = ([name, *(both(run(source, **changes)) for source in sources)] for name, changes in variants.items())
-    table(["", *(source.name for source in sources)], rows)
+    print_table(["", *(source.name for source in sources)], rows)
 
 
 TABLES = {"local": local, "origin": origin, "range": across_range, "shapes": shapes, "ablation": ablation}

@@ -1,26 +1,22 @@
-"""Reading lists of URLs and sitemaps, and requesting each URL at each edge."""
+"""Requests each URL of a list or a sitemap at each edge."""
 
 import asyncio
-import json
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from urllib.parse import urlsplit
-from xml.etree import ElementTree
 
 from edgehive.errors import EdgeHiveError
-from edgehive.http.fields import Headers, members
+from edgehive.http.cache_status import last_parameters
+from edgehive.http.fields import Headers
 from edgehive.http.keys import locate
 
 from ..runtime.settings.web import WebSettings
 from ..runtime.web.client import Upstream
 from ..runtime.web.errors import HttpError
 from ..runtime.web.link import Reply
+from .url_lists import MAX_LIST_BYTES, entries_in
 
-#: The sitemap protocol's own limit on one file, unpacked.
-MAX_LIST_BYTES = 50 << 20
 MAX_URLS, MAX_SITEMAPS = 1_000_000, 1000
 _PROBLEMS_KEPT = 20
 _SERVED = (b"stored", b"hit", b"collapsed", b"detail=sibling", b"fwd-status=304")
@@ -66,7 +62,7 @@ class Warmer:
         sources, seen = [(source, data)], {source}
         while sources:
             name, data = sources.pop(0)
-            is_index, entries = _entries(name, await self._download(name) if data is None else data)
+            is_index, entries = entries_in(name, await self._download(name) if data is None else data)
             for place, entry in entries:
                 try:
                     page = Page.parse(entry)
@@ -127,49 +123,9 @@ class Warmer:
             self._count(reply)
 
     def _count(self, reply: Reply) -> None:
-        member = (members(reply.fields.get(b"cache-status", b"")) or [b""])[-1]
-        parameters = [part.strip() for part in member.split(b";")[1:]]
+        parameters = last_parameters(reply.fields.get(b"cache-status", b""))
         if any(each in _SERVED for each in parameters):
             self.tally.cached += 1
         else:
             reason = parameters[-1].partition(b"=")[2] if parameters else b"no-edge"
             self.tally.not_cached[reason.decode(errors="replace")] += 1
-
-
-def read_local(source: str) -> bytes | None:
-    """The file's content, or None if `source` is a URL or a path at the site."""
-    path = Path("/dev/stdin" if source == "-" else source)
-    if source.lower().startswith(("http://", "https://")) or (source.startswith("/") and not path.exists()):
-        return None
-    with path.open("rb") as file:
-        return file.read(MAX_LIST_BYTES + 1)
-
-
-def _entries(name: str, data: bytes) -> tuple[bool, list[tuple[str, str]]]:
-    """Whether it is a sitemap index, and its URLs, each with its place for messages."""
-    if data.startswith(b"\x1f\x8b"):
-        unpacker = zlib.decompressobj(wbits=31)
-        try:
-            data = unpacker.decompress(data, MAX_LIST_BYTES + 1)
-        except zlib.error:
-            data = b""
-        if not unpacker.eof and len(data) <= MAX_LIST_BYTES:
-            raise EdgeHiveError(f"{name} is a damaged gzip file")
-    if len(data) > MAX_LIST_BYTES:
-        raise EdgeHiveError(f"{name} is larger than {MAX_LIST_BYTES >> 20} MiB: split it")
-    try:
-        text = data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError as error:
-        raise EdgeHiveError(f"{name} is not UTF-8 at byte {error.start}: save it as UTF-8") from None
-    if not text.lstrip().startswith("<"):
-        lines = enumerate(map(str.strip, text.splitlines()), start=1)
-        return False, [(f"line {number}", line) for number, line in lines if line and not line.startswith("#")]
-    try:
-        root = ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
-        raise EdgeHiveError(f"{name} is not a sitemap: {error}") from None
-    kind = root.tag.rpartition("}")[2]
-    if kind not in ("urlset", "sitemapindex"):
-        raise EdgeHiveError(f"{name} is not a sitemap: it starts with <{kind[:40]}>")
-    locations = enumerate(root.iterfind("./*/{*}loc"), start=1)
-    return kind == "sitemapindex", [(f"entry {number}", (loc.text or "").strip()) for number, loc in locations]

@@ -15,10 +15,11 @@ from edgehive.wire.topics import ATTACK, COMMAND, FAULTS, TRAINING, Role
 from edgehive.wire.v1.control_pb2 import AttackOrder, Command, Faults
 from edgehive.wire.v1.training_pb2 import TrainingStatus
 
-from ..runtime.admin import token_check
+from ..runtime.admin import UNAUTHORISED, token_check
 from ..runtime.faults import MAX_SECONDS
 from ..runtime.roster import Roster
 from ..runtime.service import Service
+from .overview import natural
 
 #: Seconds to wait for a service to confirm an order.
 CONFIRMATION = 10.0
@@ -74,7 +75,7 @@ class _Orders:
     def choose(self, request: AttackRequest) -> list[str]:
         if request.edges and request.attackers is not None:
             raise HTTPException(400, "name the edges or give a number of attackers, not both")
-        online = sorted(self._roster.edges, key=lambda site: (len(site), site))
+        online = sorted(self._roster.edges, key=natural)
         if (request.attackers or 1) > len(online):
             raise HTTPException(409, f"{request.attackers or 1} cannot attack: {len(online)} edges are online")
         return [self.known(edge) for edge in request.edges] or online[-(request.attackers or 1) :]
@@ -127,7 +128,7 @@ def order_routes(service: Service, roster: Roster) -> APIRouter:
     orders = _Orders(service, roster)
     failures: dict[int | str, dict[str, Any]] = {
         400: {"description": "The body cannot be read, or contradicts itself."},
-        401: {"description": "The admin token is missing or wrong."},
+        **UNAUTHORISED,
         403: {"description": "The fleet was started without `--allow-faults`."},
         404: {"description": "There is no such edge or attack."},
         409: {"description": "The order cannot be carried out as things stand."},

@@ -16,7 +16,7 @@ from edgehive.purging import MAX_PREFIX, STATE_VERSION, Journal, Purge, split_ta
 from edgehive.wire.topics import PURGES
 from edgehive.wire.v1.purge_pb2 import PurgeLog, PurgeState
 
-from ..runtime.admin import token_check
+from ..runtime.admin import UNAUTHORISED, token_check
 from ..runtime.files import write_atomically
 from ..runtime.service import Service
 from ..runtime.settings import Settings
@@ -57,7 +57,7 @@ def purge_routes(service: Service) -> APIRouter:
         dependencies=[Depends(token_check(settings.admin_token))],
         responses={
             400: {"description": "The body names nothing, or a URL of no origin."},
-            401: {"description": "The admin token is missing or wrong."},
+            **UNAUTHORISED,
             507: {"description": "The purge went out, but cannot be saved for edges that are away."},
         },
     )

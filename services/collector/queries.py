@@ -2,15 +2,13 @@
 
 import asyncio
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, TypeVar
 
 import aiohttp
 from fastapi import APIRouter, Depends, HTTPException, Query
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from edgehive.hashing import derive_key
-
-from ..runtime.admin import token_check
+from ..runtime.admin import UNAUTHORISED, query_token, token_check
 from ..runtime.roster import Roster
 from ..runtime.settings import Settings
 from .explanation import Explanation
@@ -74,7 +72,7 @@ class _Edges:
         if self._fleet_key is None:
             raise HTTPException(409, "the collector has no fleet_key, which edges ask for")
         headers = {
-            "Authorization": f"Bearer {derive_key(self._fleet_key, 'query').hex()}",
+            "Authorization": f"Bearer {query_token(self._fleet_key)}",
             "Accept-Encoding": "identity",
         }
         try:
@@ -104,9 +102,8 @@ async def _read(content: aiohttp.StreamReader) -> bytes:
 
 def query_routes(settings: Settings, roster: Roster, session: aiohttp.ClientSession) -> APIRouter:
     edges = _Edges(settings, roster, session)
-    failures: dict[int | str, dict[str, Any]] = {401: {"description": "The admin token is missing or wrong."}}
     guard = Depends(token_check(settings.admin_token))
-    router = APIRouter(prefix="/api/v1", tags=["queries"], dependencies=[guard], responses=failures)
+    router = APIRouter(prefix="/api/v1", tags=["queries"], dependencies=[guard], responses=UNAUTHORISED)
 
     @router.get("/token", status_code=204, response_description="The token is right.")
     async def check_token() -> None:

@@ -10,11 +10,13 @@ from edgehive.site import Site, Tick
 from ..runtime.faults import FaultSwitch
 from ..runtime.service import Service
 from ..runtime.site_context import fleet_key, live_policy, site_context, user_hash
-from ..runtime.site_log import SiteLog, connect_redis
+from ..runtime.site_log import SiteLog
+from ..runtime.site_redis import connect_redis
 from .cache.run import run_cache
-from .chores import LogWriter, Prefetcher
 from .keeper import SiteKeeper
 from .link import Link
+from .log_writer import LogWriter
+from .prefetcher import Prefetcher
 from .presence import Announcer
 from .privacy import BudgetLedger
 from .queries import query_routes

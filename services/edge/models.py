@@ -15,7 +15,7 @@ from edgehive.wire.topics import MODEL
 from edgehive.wire.v1.training_pb2 import Model
 
 from ..runtime.service import Service
-from ..runtime.site_log import key_prefix
+from ..runtime.site_redis import key_prefix
 from .keeper import SiteKeeper
 
 log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ from edgehive.errors import EdgeHiveError
 from edgehive.wire.topics import PRESENCE
 from edgehive.wire.v1.presence_pb2 import Presence
 
-from ..runtime.net import http_url
 from ..runtime.service import Service
 from ..runtime.settings.types import Address
+from ..runtime.urls import http_url
 
 
 class Announcer:

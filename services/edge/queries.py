@@ -7,9 +7,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException, Query
 
 from edgehive.errors import EdgeHiveError
-from edgehive.hashing import derive_key
 
-from ..runtime.admin import token_check
+from ..runtime.admin import query_token, token_check
 from .keeper import SiteKeeper
 
 
@@ -24,7 +23,7 @@ class Prediction:
 def query_routes(
     fleet_key: str, keeper: SiteKeeper, explain: Callable[[str], Awaitable[Any]], url_of: Callable[[int], str | None]
 ) -> APIRouter:
-    router = APIRouter(prefix="/api/v1", dependencies=[Depends(token_check(derive_key(fleet_key, "query").hex()))])
+    router = APIRouter(prefix="/api/v1", dependencies=[Depends(token_check(query_token(fleet_key)))])
     policy = keeper.site.policy
 
     @router.get("/object")

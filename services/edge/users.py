@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from edgehive.hashing import KeyedHash
 
-from ..runtime.site_context import parse_features
+from ..runtime.site_files import parse_features
 
 #: How many users' features from request headers are kept, besides those of the operator's table.
 MAX_LEARNED = 100_000

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import uvloop
 
+from edgehive.http.fields import Headers
 from edgehive.metrics import Meter, Source
 
 from ..runtime.logs import configure_logging
@@ -24,7 +25,7 @@ from ..runtime.web.messages import Request, Response
 from ..runtime.web.proxy import forward, relayed
 from ..runtime.web.relay import Relay
 from ..runtime.web.server import Server
-from ..runtime.web.syntax import HOP_BY_HOP, Headers, format_headers
+from ..runtime.web.syntax import HOP_BY_HOP, format_headers
 from ..runtime.web.tls import server_context
 from ..runtime.workers import parent_settings, parent_streams, prepare_to_serve
 from .worker_wire import PEER_HEADER, Kind, drop_counter, lagging, receive, send

@@ -2,12 +2,12 @@
 
 import random
 from collections.abc import Container
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edgehive.wire.topics import GOSSIP
 
 from ..runtime.service import Service
+from ..runtime.settings.problem import given_problem
 
 if TYPE_CHECKING:
     from edgehive.planning.messages import Board
@@ -33,12 +33,10 @@ class PlanRoutes:
 
 def plan_routes(service: Service) -> PlanRoutes | None:
     """None unless the fleet runs `planned` on a problem file."""
-    settings = service.settings
-    if settings.policy != "planned" or not settings.options.get("problem"):
+    if (problem := given_problem(service.settings)) is None:
         return None
     from edgehive.planning.messages import Board
-    from edgehive.planning.problem_file import read_problem
 
-    board = Board(read_problem(Path(str(settings.options["problem"]))))
+    board = Board(problem)
     service.bus.subscribe(GOSSIP, board.hear)
     return PlanRoutes(board)

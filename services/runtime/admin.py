@@ -5,14 +5,18 @@ import secrets
 import socket
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
-from typing import Annotated
+from typing import Annotated, Any
 
 import uvicorn
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import BaseModel
 
+from edgehive.hashing import derive_key
 from edgehive.metrics import Meter
+
+#: For the OpenAPI document of routes that need the token.
+UNAUTHORISED: dict[int | str, dict[str, Any]] = {401: {"description": "The admin token is missing or wrong."}}
 
 
 class Readiness(BaseModel):
@@ -47,6 +51,11 @@ def token_check(token: str | None) -> Callable[..., None]:
             raise HTTPException(401, "this call needs the admin token", {"WWW-Authenticate": "Bearer"})
 
     return check
+
+
+def query_token(fleet_key: str) -> str:
+    """What the collector shows an edge, to ask about URLs."""
+    return derive_key(fleet_key, "query").hex()
 
 
 class _Server(uvicorn.Server):

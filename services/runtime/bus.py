@@ -5,10 +5,11 @@ import logging
 import secrets
 import socket
 import ssl
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from google.protobuf.message import DecodeError, Message
 from paho.mqtt import client as mqtt
@@ -21,7 +22,9 @@ from edgehive.metrics import Meter
 from edgehive.wire.framing import Joiner, MalformedError, split
 from edgehive.wire.topics import SITE_ID, M, Role, Topic
 
+from .net import why_unreachable
 from .settings.root import BusSettings, missing
+from .urls import address_of
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +53,7 @@ class Bus:
         self.gate: Gate = lambda send: send()
         #: Shown each message on the network thread, even while the event loop is blocked.
         self.overhear: Callable[[Message], None] = lambda message: None
-        self._url = urlsplit(settings.url)
+        self._url, self._address = urlsplit(settings.url), address_of(settings.url)
         self._role, self._name, self._meter = role, name, meter
         self._loop = asyncio.get_running_loop()
         self._handlers: dict[str, list[Handler[Any]]] = {}
@@ -107,8 +110,7 @@ class Bus:
         return True
 
     def start(self) -> None:
-        port = self._url.port or (8883 if self._url.scheme == "mqtts" else 1883)
-        self._client.connect_async(self._url.hostname or "", port, KEEPALIVE)
+        self._client.connect_async(*self._address, KEEPALIVE)
         self._client.loop_start()
 
     async def flush(self, timeout: float = 2.0) -> bool:
@@ -129,7 +131,7 @@ class Bus:
         await asyncio.to_thread(joiner.join, 1.0)
 
     def _new_client(self, settings: BusSettings) -> mqtt.Client:
-        password = settings.password or self._url.password
+        password = settings.password or unquote(self._url.password or "") or None
         # A site's new connection replaces its old one, whose will would otherwise arrive late. Its id comes from
         # its password, or any other site could claim the id and so disconnect it.
         suffix = derive_key(password or "", "client id").hex()[:16] if self._role.per_site else secrets.token_hex(8)
@@ -137,7 +139,7 @@ class Bus:
         client.suppress_exceptions = True
         client.enable_logger(logging.getLogger("paho"))
         client.reconnect_delay_set(1, 4)
-        if username := settings.username or self._url.username:
+        if username := settings.username or unquote(self._url.username or ""):
             client.username_pw_set(username, password)
         if self._url.scheme == "mqtts":
             try:
@@ -146,7 +148,8 @@ class Bus:
                 raise EdgeHiveError(f"cannot use bus.ca_file {settings.ca_file}: {error.strerror}") from None
         client.on_socket_open = lambda _, __, sock: _no_delay(sock)
         client.on_connect = lambda _, __, ___, reason, ____: self._soon(self._connected, reason)
-        client.on_connect_fail = lambda *_: self._soon(self._lost, "it cannot be reached")
+        # paho passes no error, but calls this while it handles one.
+        client.on_connect_fail = lambda *_: self._soon(self._lost, why_unreachable(sys.exception()))
         client.on_disconnect = lambda *_: self._soon(self._lost, "the connection closed")
         client.on_publish = lambda _, __, mid, *___: self._soon(self._sent, mid)
         client.on_message = lambda _, __, message: self._receive(message)
@@ -174,7 +177,7 @@ class Bus:
         self._unsent.clear()
         self._unsent_bytes = 0
         if not self._complaint:
-            log.warning("no broker at %s:%s: %s; retrying", self._url.hostname, self._url.port, cause)
+            log.warning("no broker at %s: %s; retrying", self._address, cause)
         self._complaint = cause
 
     def _send(self, topic: Topic[Any], frames: list[bytes]) -> None:

@@ -86,7 +86,10 @@ class FaultSwitch:
         """Runs on the bus's own thread, which is all that still turns in a paused edge."""
         if isinstance(message, Faults):
             paused = any(each.site == self._service.name and each.name == Fault.PAUSE for each in message.active)
-            self._resume.clear() if paused else self._resume.set()
+            if paused:
+                self._resume.clear()
+            else:
+                self._resume.set()
 
     def _gate(self, send: Callable[[], object]) -> None:
         if self.active(Fault.DELAY):

@@ -1,12 +1,9 @@
-"""Listening sockets, free ports, and which announced addresses may be contacted."""
+"""Listening sockets, free ports, and why a connection failed."""
 
-import ipaddress
 import os
 import random
-import re
 import socket
-from collections.abc import Iterable
-from urllib.parse import urlsplit
+import ssl
 
 from edgehive.errors import EdgeHiveError
 
@@ -55,27 +52,11 @@ def accepts(port: int) -> bool:
     return True
 
 
-def http_url(address: Address | str, *, tls: bool = False) -> str:
-    return f"{'https' if tls else 'http'}://{address}"
-
-
-def url_allowed(url: str, patterns: Iterable[str]) -> bool:
-    """Whether an announced `http(s)://HOST:PORT` names a host that the operator configured."""
-    if not re.fullmatch(r"https?://([a-z0-9.-]+|\[[0-9a-f:]+\]):[0-9]{1,5}", url):
-        return False
-    try:
-        parts = urlsplit(url)
-        return bool(parts.port) and any(_matches(parts.hostname or "", each.lower()) for each in patterns)
-    except ValueError:
-        return False
-
-
-def _matches(host: str, pattern: str) -> bool:
-    try:
-        network = ipaddress.ip_network(pattern, strict=False)
-    except ValueError:
-        return re.fullmatch(re.escape(pattern).replace(r"\*", "[a-z0-9-]*"), host) is not None
-    try:
-        return ipaddress.ip_address(host) in network
-    except ValueError:
-        return False
+def why_unreachable(error: BaseException | None) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its certificate is not trusted ({error.verify_message})"
+    if isinstance(error, ssl.SSLError):
+        return "the TLS handshake failed"
+    if isinstance(error, socket.gaierror):
+        return "its name does not resolve"
+    return os.strerror(error.errno).lower() if isinstance(error, OSError) and error.errno else "the connection failed"

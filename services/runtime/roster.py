@@ -6,8 +6,8 @@ from collections.abc import Callable
 from edgehive.wire.topics import PRESENCE
 from edgehive.wire.v1.presence_pb2 import Presence
 
-from .net import url_allowed
 from .service import Service
+from .urls import url_allowed
 
 MAX_EDGES = 20_000
 #: In a larger fleet changes are passed on in batches, or joining it would take time quadratic in its size.

@@ -20,7 +20,8 @@ from ..runtime.faults import FaultSwitch
 from ..runtime.learning import LOWEST_PRIORITY, apart, load_task
 from ..runtime.service import Service
 from ..runtime.site_context import live_policy, site_context
-from ..runtime.site_log import SiteLog, connect_redis
+from ..runtime.site_log import SiteLog
+from ..runtime.site_redis import connect_redis
 from .student import Student
 
 log = logging.getLogger(__name__)

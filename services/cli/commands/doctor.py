@@ -2,17 +2,16 @@
 
 import json
 from dataclasses import asdict
-from typing import Annotated
 
 import typer
 
-from ..options import Config, Json
+from ..options import Config, Json, Origin
 
 _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 
 
 def doctor(
-    origin: Annotated[str | None, typer.Option(help="The site to cache.")] = None,
+    origin: Origin = None,
     config: Config = None,
     as_json: Json = False,
 ) -> None:

@@ -8,9 +8,11 @@ import typer
 
 from edgehive.errors import EdgeHiveError
 
+from ..options import Origin
+
 
 def init(
-    origin: Annotated[str | None, typer.Option(help="The site to cache.")] = None,
+    origin: Origin = None,
     config: Annotated[Path, typer.Option(help="The file to write. It must not exist yet.")] = Path("edgehive.toml"),
 ) -> None:
     """Write a settings file that explains every setting.

@@ -7,11 +7,11 @@ import typer
 
 from edgehive.units import parse_duration
 
-from ..options import Json, StateDir
+from ..options import GatewayUrl, Json, StateDir
 
 
 def load(
-    url: Annotated[str | None, typer.Option(help="The gateway's URL, for a fleet that runs elsewhere.")] = None,
+    url: GatewayUrl = None,
     rate: Annotated[float, typer.Option(min=0.01, help="Requests a second.")] = 200.0,
     duration: Annotated[str | None, typer.Option(metavar="SECONDS", help="Stop after this long.")] = None,
     state_dir: StateDir = None,

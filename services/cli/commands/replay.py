@@ -8,19 +8,19 @@ import typer
 from edgehive.errors import EdgeHiveError
 from edgehive.units import parse_duration
 
-from ..options import Config, Json, StateDir
+from ..options import Columns, Config, GatewayUrl, Json, StateDir
 
 _OWN = "A fleet of its own"
 
 
 def replay(
     traces: Annotated[list[Path], typer.Argument(metavar="TRACE...", help="Any trace that `simulate` reads.")],
-    column: Annotated[list[str] | None, typer.Option(metavar="ROLE=NAME", help="Name a column.")] = None,
+    column: Columns = None,
     speed: Annotated[float | None, typer.Option(min=1e-9, help="Times real time. Default: flat out.")] = None,
     first: Annotated[str | None, typer.Option(metavar="1d", help="Only this much of the trace's time.")] = None,
     limit: Annotated[int | None, typer.Option(min=1, help="Only this many requests.")] = None,
     concurrency: Annotated[int, typer.Option(min=1, max=1000, help="Requests under way at once.")] = 8,
-    url: Annotated[str | None, typer.Option(help="The gateway's URL, for a fleet that runs elsewhere.")] = None,
+    url: GatewayUrl = None,
     state_dir: StateDir = None,
     serve_origin: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Be the origin, and wait for a fleet in front of it.")
@@ -48,7 +48,7 @@ def replay(
     from ...runtime.settings.types import Address
     from ..demo.replay import Replay
     from ..demo.results import report
-    from ..reporting import steps
+    from ..progress import steps
 
     if not own_fleet and (edges, capacity, policy) != (None, None, None):
         raise EdgeHiveError("--edges, --capacity and --policy describe a new fleet: add --own-fleet")

@@ -10,8 +10,7 @@ import typer
 
 from edgehive.errors import EdgeHiveError
 
-from ..options import Json
-from .simulate import Csv, Html, Seed
+from ..options import Csv, Html, Json, Seed
 
 
 class Paper(StrEnum):
@@ -40,7 +39,8 @@ def reproduce(
 
     Example: edgehive reproduce rococache --data ml-100k --quick --report rococache.html
     """
-    from ..reporting import Outputs, steps
+    from ..progress import steps
+    from ..reporting import Outputs
 
     if data is not None and not data.exists():
         raise EdgeHiveError(f"there is no {data}: point --data or EDGEHIVE_DATA at the data set")

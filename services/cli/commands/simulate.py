@@ -10,13 +10,7 @@ from edgehive.context import Objective
 from edgehive.errors import EdgeHiveError
 from edgehive.units import Capacity
 
-from ..options import Json
-
-Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE", help="Write the results as CSV; `-` for stdout.")]
-Html = Annotated[Path | None, typer.Option("--report", metavar="FILE.html", help="Write a report with charts.")]
-Seed = Annotated[
-    int, typer.Option("--seed", min=0, max=2**32 - 1, metavar="N", help="The same seed gives the same result.")
-]
+from ..options import Columns, Csv, Html, Json, Seed
 
 _FLEET, _ATTACK = "The fleet", "Attacks"
 
@@ -29,10 +23,7 @@ def simulate(
             help="Access logs, CSV, JSON Lines, MovieLens, oracleGeneral and more, compressed or not; `-` for stdin.",
         ),
     ],
-    column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ROLE=NAME", help="Name the column for time, key, user, size, edge or feature."),
-    ] = None,
+    column: Columns = None,
     warmup: Annotated[str, typer.Option(metavar="2d|0.25", help="The time or share that is not counted.")] = "0.25",
     edges: Annotated[
         int | None,
@@ -80,7 +71,8 @@ def simulate(
     from edgehive.lab.scenario import Scenario, Warmup
     from edgehive.traces.read import read_trace
 
-    from ..reporting import Outputs, steps
+    from ..progress import steps
+    from ..reporting import Outputs
 
     outputs = Outputs(as_json, csv, report)
     outputs.check(traces)

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from ..options import AllowFaults, Config, StateDir
+from ..options import AllowFaults, Config, Origin, StateDir
 
 
 def up(
-    origin: Annotated[str | None, typer.Option(help="The site to cache.")] = None,
+    origin: Origin = None,
     edges: Annotated[int | None, typer.Option(help="How many edges to run. Default: 3.")] = None,
     port: Annotated[int | None, typer.Option(help="The gateway's port. Default: 8080.")] = None,
     host: Annotated[str | None, typer.Option(help="The gateway's address. Default: 127.0.0.1.")] = None,

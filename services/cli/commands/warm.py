@@ -33,8 +33,9 @@ def warm(
 
     from ...runtime.settings import load_settings
     from ..client import read_fleet
-    from ..reporting import steps
-    from ..warming import Tally, Warmer, read_local
+    from ..progress import steps
+    from ..url_lists import read_local
+    from ..warming import Tally, Warmer
 
     if not (accept_encoding.isascii() and accept_encoding.isprintable()):
         raise EdgeHiveError("--accept-encoding must be a header value, such as 'gzip, br'")

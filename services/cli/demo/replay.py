@@ -18,7 +18,7 @@ from edgehive.traces.trace import Trace
 from ...runtime.net import LOOPBACK, free_port
 from ...runtime.settings import Settings
 from ...runtime.settings.types import Address
-from ..reporting import Steps
+from ..progress import Steps
 from .origin import Origin, serve_origin
 from .results import summarise
 from .running import running_fleet, stop_event, until

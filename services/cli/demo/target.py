@@ -3,10 +3,10 @@
 import asyncio
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from edgehive.errors import EdgeHiveError
 
+from ...runtime.urls import address_of
 from ..client import read_fleet
 
 
@@ -24,9 +24,7 @@ async def find_target(url: str | None, state_dir: Path | None) -> Target:
         fleet = read_fleet(state_dir)
         target = Target(fleet["gateway"], [edge["id"] for edge in fleet["edges"]])
     try:
-        parts = urlsplit(target.gateway)
-        port = {"http": 80, "https": 443}[parts.scheme]
-        _, writer = await asyncio.wait_for(asyncio.open_connection(parts.hostname, parts.port or port), 5)
+        _, writer = await asyncio.wait_for(asyncio.open_connection(*address_of(target.gateway)), 5)
     except (OSError, KeyError, ValueError):
         raise EdgeHiveError(f"no gateway answers at {target.gateway}") from None
     writer.close()

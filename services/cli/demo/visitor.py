@@ -12,6 +12,7 @@ from typing import NamedTuple
 import aiohttp
 from yarl import URL
 
+from edgehive.http.cache_status import last_parameters
 from edgehive.metrics import Source
 from edgehive.traces.synthetic import Workload
 
@@ -69,10 +70,10 @@ class Score:
 
 
 def source_of(cache_status: str) -> Source:
-    members = [{part.strip() for part in member.split(";")} for member in cache_status.split(",")]
-    if members[-1] & {"hit", "collapsed"}:  # A collapsed request waited for another's fetch, and cost none.
+    parameters = set(last_parameters(cache_status.encode(errors="replace")))
+    if parameters & {b"hit", b"collapsed"}:  # A collapsed request waited for another's fetch, and cost none.
         return Source.LOCAL
-    return Source.PEER if "detail=sibling" in members[-1] else Source.ORIGIN
+    return Source.PEER if b"detail=sibling" in parameters else Source.ORIGIN
 
 
 class Visitor:

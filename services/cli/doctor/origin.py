@@ -7,6 +7,7 @@ from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnec
 from urllib.parse import urljoin, urlsplit
 
 from ...runtime.settings import Settings
+from ...runtime.urls import address_of, shown
 from ...runtime.web.tls import client_context
 from .finding import PATIENCE, Finding, failed, ok, warning
 
@@ -17,14 +18,13 @@ def check_origin(origin: str | None, settings: Settings) -> Finding:
     if origin is None:
         return warning("no origin is set", "Set origin in edgehive.toml, or give --origin to `edgehive up`.")
     parts = urlsplit(origin)
-    address = parts.netloc.rpartition("@")[2]
-    name = f"{parts.scheme}://{address}"
+    name, address = shown(origin), address_of(origin)
     try:
         if parts.scheme == "https":
             context = client_context(settings.web.ca_file)
-            connection: HTTPConnection = HTTPSConnection(address, timeout=PATIENCE, context=context)
+            connection: HTTPConnection = HTTPSConnection(*address, timeout=PATIENCE, context=context)
         else:
-            connection = HTTPConnection(address, timeout=PATIENCE)
+            connection = HTTPConnection(*address, timeout=PATIENCE)
         with closing(connection):
             connection.request("GET", parts.path + "/", headers={"User-Agent": "edgehive-doctor"})
             return _judge(name, connection.getresponse())

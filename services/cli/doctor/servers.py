@@ -7,7 +7,6 @@ import tempfile
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import redis
 from redis.backoff import NoBackoff
@@ -18,6 +17,7 @@ from edgehive.wire.topics import MAIN, Role
 
 from ...runtime import bus
 from ...runtime.settings import Settings
+from ...runtime.urls import shown
 from ..fleet.embedded import broker_command, redis_program
 from .finding import PATIENCE, Finding, failed, ok, warning
 
@@ -29,7 +29,7 @@ def check_broker(settings: Settings) -> Finding:
         return _runs(program, "--help", "Install Mosquitto, or set bus.url.")
     complaint = asyncio.run(_connect(settings))
     if complaint is None:
-        return ok(f"connected to {_without_secrets(settings.bus.url)}")
+        return ok(f"connected to {shown(settings.bus.url)}")
     if "refused us" in complaint:
         return failed(complaint, "Correct bus.username and bus.password.")
     return failed(complaint, "Start the broker, or correct bus.url. Without bus.url, `up` starts its own.")
@@ -38,7 +38,7 @@ def check_broker(settings: Settings) -> Finding:
 def check_redis(settings: Settings) -> Finding:
     if settings.redis_url is None:
         return _runs(redis_program(), "--version", "Install Redis 7 or later, and set redis_url.")
-    name = _without_secrets(settings.redis_url)
+    name = shown(settings.redis_url)
     timeouts = {"socket_timeout": PATIENCE, "socket_connect_timeout": PATIENCE}
     try:
         with redis.Redis.from_url(settings.redis_url, retry=Retry(NoBackoff(), 0), **timeouts) as client:
@@ -72,7 +72,7 @@ async def _connect(settings: Settings) -> str | None:
                 await asyncio.sleep(0.02)
         return None if client.connected else complaints.buffer[0].getMessage().removesuffix("; retrying")
     except TimeoutError:
-        return f"{_without_secrets(settings.bus.url or '')} does not answer"
+        return f"{shown(settings.bus.url or '')} does not answer"
     finally:
         await client.stop()
         bus.log.removeHandler(complaints)
@@ -87,8 +87,3 @@ def _runs(program: str, flag: str, cure: str) -> Finding:
     if not 0 <= result.returncode < 126:
         return failed(f"{program} does not run: it ends with status {result.returncode}", cure)
     return ok(f"`up` will start {program}")
-
-
-def _without_secrets(url: str) -> str:
-    parts = urlsplit(url)
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"

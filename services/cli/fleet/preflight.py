@@ -2,16 +2,14 @@
 
 import socket
 import sys
-from urllib.parse import urlsplit
 
 from edgehive.errors import EdgeHiveError
 
 from ...runtime.credentials import new_secret
 from ...runtime.settings import Settings
 from ...runtime.site_context import live_policy, site_context
+from ...runtime.urls import address_of, shown
 from ...runtime.web.tls import server_context
-
-_PORTS = {"http": 80, "https": 443, "mqtt": 1883, "mqtts": 8883, "redis": 6379, "rediss": 6379}
 
 
 def check_settings(settings: Settings) -> None:
@@ -39,9 +37,8 @@ def check_servers(settings: Settings) -> None:
 
 
 def _connect(what: str, url: str) -> None:
-    parts = urlsplit(url)
     try:
-        socket.create_connection((parts.hostname, parts.port or _PORTS[parts.scheme]), timeout=5).close()
+        socket.create_connection(address_of(url), timeout=5).close()
     except OSError as error:
-        place = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
-        raise EdgeHiveError(f"cannot reach the {what} at {place}: {str(error.strerror or error).lower()}") from None
+        cause = str(error.strerror or error).lower()
+        raise EdgeHiveError(f"cannot reach the {what} at {shown(url)}: {cause}") from None

@@ -15,10 +15,11 @@ from edgehive.wire.topics import MAIN, Role
 
 from ...runtime.credentials import Credentials, new_secret
 from ...runtime.files import write_atomically
-from ...runtime.net import LOOPBACK, accepts, free_port, http_url, listen
+from ...runtime.net import LOOPBACK, accepts, free_port, listen
 from ...runtime.settings import Settings
 from ...runtime.settings.types import Address
 from ...runtime.site_context import live_policy
+from ...runtime.urls import http_url
 from ..client import FLEET_FILE, Api
 from .embedded import broker_command, redis_command
 from .preflight import check_servers, check_settings

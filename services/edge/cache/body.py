@@ -68,9 +68,6 @@ class Body:
     def has(self, offset: int) -> bool:
         return bool(self.slices >> offset // SLICE & 1)
 
-    def holds(self, span: Span) -> bool:
-        return not span.slices() & ~self.slices
-
     def expects(self, span: Span) -> bool:
         """Whether a reader that starts now gets the span without another request."""
         position = span.start

@@ -12,7 +12,8 @@ from ...runtime.web.syntax import index
 from .body import Body, Refill
 from .reader import END, Reader
 
-_OF_THE_WHOLE = frozenset({b"content-range", b"content-digest", b"content-md5"})
+#: Fields that hold only for the very bytes that they came with.
+OF_THE_BYTES = frozenset({b"content-range", b"content-digest", b"content-md5"})
 
 
 class Delivery(NamedTuple):
@@ -52,11 +53,11 @@ def deliver(
         return Delivery(_unsatisfiable(headers, length))
     elif len(spans) == 1:
         status, parts = 206, [spans[0]]
-        headers = [*without(headers, _OF_THE_WHOLE), (b"Content-Range", spans[0].as_content_range(length))]
+        headers = [*without(headers, OF_THE_BYTES), (b"Content-Range", spans[0].as_content_range(length))]
     else:
         boundary = secrets.token_hex(12).encode()
         status, parts = 206, multipart(spans, length, fields.get(b"content-type"), boundary)
-        headers = without(headers, _OF_THE_WHOLE | {b"content-type"})
+        headers = without(headers, OF_THE_BYTES | {b"content-type"})
         headers.append((b"Content-Type", b"multipart/byteranges; boundary=" + boundary))
     if isinstance(body, bytes):
         data = b"".join([part if isinstance(part, bytes) else body[part.start : part.stop] for part in parts])

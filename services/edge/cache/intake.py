@@ -19,7 +19,7 @@ from .answer import Answer
 from .ask import Ask
 from .body import Parts
 from .custody import CopyCustody
-from .delivery import unpack
+from .delivery import OF_THE_BYTES, unpack
 from .fill import INLINE, Feed
 from .history import History
 from .index import Copy, Index
@@ -76,7 +76,7 @@ class Intake:
         start, stop, length = 0, reply.length, reply.length
         if reply.status == 206 and (extent := answer.extent()):
             (start, stop), length = extent
-            headers = without(headers, (b"content-range", b"content-digest", b"content-md5"))
+            headers = without(headers, OF_THE_BYTES)
         elif isinstance(data, bytes):
             stop = length = len(data)
         if b"age" in fields or b"cache-status" in fields:

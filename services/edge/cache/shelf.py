@@ -13,7 +13,7 @@ from redis.asyncio import Redis
 from edgehive.http.stored import Content, Record, UnreadableError, decode_content
 from edgehive.metrics import Meter
 
-from ...runtime.site_log import key_prefix
+from ...runtime.site_redis import key_prefix
 
 log = logging.getLogger(__name__)
 

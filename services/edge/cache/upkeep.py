@@ -136,7 +136,10 @@ class Upkeep:
             for copy in batch:
                 owned.add(copy.summary.id)
                 if copy.summary.id in expected and copy.summary.id not in found:
-                    self._index.save(copy, copy.content) if copy.content else self._index.remove(copy)
+                    if copy.content:
+                        self._index.save(copy, copy.content)
+                    else:
+                        self._index.remove(copy)
         for number, identity in enumerate(found - owned):
             shelf.delete(identity)
             if number % 4096 == 4095:

@@ -5,15 +5,8 @@ import fcntl
 import socket
 import struct
 import termios
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Self, cast
-
-from .errors import HttpError
-from .framing import Framing
-
-#: Reading from a socket pauses when this much of a body waits for its consumer.
-READ_AHEAD = 256 * 1024
+from typing import cast
 
 
 class Channel(asyncio.Protocol):
@@ -51,7 +44,10 @@ class Channel(asyncio.Protocol):
     def read_on(self, wanted: bool) -> None:
         if wanted != self._reading and not self.transport.is_closing():
             self._reading = wanted
-            self.transport.resume_reading() if wanted else self.transport.pause_reading()
+            if wanted:
+                self.transport.resume_reading()
+            else:
+                self.transport.pause_reading()
 
     def backlog(self) -> int:
         """0 if the kernel has taken all that was written. Else it changes whenever the peer takes some."""
@@ -95,108 +91,3 @@ class Sweeper:
         for channel in list(self.channels):
             channel.check_timeouts()
             channel.quiet += self._interval
-
-
-class Body:
-    """A body as it arrives. Iterating raises HttpError if it is cut short, after the bytes that did come."""
-
-    __slots__ = ("_abandon", "_channel", "_chunks", "_error", "_held", "_waiter", "complete", "framing", "on_read")
-
-    def __init__(self, channel: Channel, framing: Framing, abandon: Callable[[], None] | None = None) -> None:
-        self.framing = framing
-        #: All of it has arrived, though it may not have been read.
-        self.complete = False
-        #: Called once, at the first read.
-        self.on_read: Callable[[], None] | None = None
-        self._channel = channel
-        self._abandon = abandon
-        self._chunks: list[bytes] = []
-        self._held = 0
-        self._error: HttpError | None = None
-        self._waiter: asyncio.Future[None] | None = None
-
-    def __aiter__(self) -> Self:
-        return self
-
-    async def __anext__(self) -> bytes:
-        if self.on_read:
-            first, self.on_read = self.on_read, None
-            first()
-        if not self._chunks:
-            await self.wait()
-        if not self._chunks:
-            raise StopAsyncIteration
-        return self.take()
-
-    async def wait(self) -> None:
-        """Returns once there is something to read, or the body is complete."""
-        while not (self._chunks or self.complete):
-            if self._error:
-                raise self._error
-            self._channel.quiet = 0
-            self._waiter = asyncio.get_running_loop().create_future()
-            try:
-                await self._waiter
-            finally:
-                self._waiter = None
-
-    def take(self) -> bytes:
-        """What has arrived and has not been read, without waiting. If `complete`, that is all the rest."""
-        data = b"".join(self._chunks)
-        self._chunks.clear()
-        if self._held >= READ_AHEAD and not self.complete:
-            self._channel.read_on(True)
-        self._held = 0
-        return data
-
-    async def read(self, limit: int) -> bytes:
-        """The whole body. Raises HttpError if it is longer than `limit`."""
-        parts, size = [], 0
-        try:
-            async for part in self:
-                size += len(part)
-                if size > limit:
-                    raise HttpError(502, f"a body is longer than {limit} bytes")
-                parts.append(part)
-        finally:
-            self.close()
-        return b"".join(parts)
-
-    def close(self) -> None:
-        """Gives up on what has not arrived. Harmless on a body that is complete or closed."""
-        if not (self.complete or self._error):
-            self.fail(HttpError(502, "the body was abandoned"))
-            if self._abandon:
-                self._abandon()
-
-    async def aclose(self) -> None:
-        self.close()
-
-    @property
-    def awaited(self) -> bool:
-        return self._waiter is not None
-
-    def feed(self, data: bytes) -> bytes | None:
-        """Takes bytes from the socket. Once the body has ended, returns those that follow it."""
-        content, rest = self.framing.decode(data)
-        if content:
-            self._chunks.append(content)
-            self._held += len(content)
-        if rest is not None:
-            self.complete = True
-        elif self._held >= READ_AHEAD:
-            self._channel.read_on(False)
-        self._wake()
-        return rest
-
-    def finish(self) -> None:
-        self.complete = True
-        self._wake()
-
-    def fail(self, error: HttpError) -> None:
-        self._error = self._error or error
-        self._wake()
-
-    def _wake(self) -> None:
-        if self._waiter and not self._waiter.done():
-            self._waiter.set_result(None)

@@ -1,20 +1,21 @@
 """A pool of connections to one server. It keeps no cookies, follows no redirects and decodes no content."""
 
 import asyncio
-import os
-import socket
-import ssl
 from urllib.parse import quote, urlsplit
 
 from edgehive.errors import EdgeHiveError
+from edgehive.http.fields import Headers
 from edgehive.http.keys import unmount
 
+from ..net import why_unreachable
 from ..settings.web import WebSettings
-from .channel import Body, Sweeper
+from ..urls import address_of
+from .channel import Sweeper
 from .errors import UpstreamError
+from .incoming import Body
 from .link import Hangup, Link, Reply
 from .messages import Inform
-from .syntax import Headers, format_headers
+from .syntax import format_headers
 from .tls import client_context
 
 IDEMPOTENT = frozenset((b"GET", b"HEAD", b"OPTIONS", b"TRACE", b"PUT", b"DELETE"))
@@ -51,7 +52,7 @@ class Upstream:
             raise EdgeHiveError(f"{host or parts.netloc!r} is not a valid host name") from None
         self._prefix = quote(parts.path.rstrip("/"), safe="/%:@!$&'()*+,;=").encode()
         self._tls = client_context(settings.ca_file) if parts.scheme == "https" else None
-        self._address = parts.hostname or "", parts.port or (443 if self._tls else 80)
+        self._address = address_of(url)
         self._connect_timeout = connect_timeout or settings.connect_timeout
         self._idle: list[Link] = []
         self._sweeper = Sweeper(self.timeout)
@@ -159,18 +160,8 @@ class Upstream:
         except TimeoutError:
             raise Unreachable(504, f"cannot reach {self.name}: no connection in {self._connect_timeout:g} s") from None
         except OSError as error:
-            raise Unreachable(502, f"cannot reach {self.name}: {_cause(error)}") from None
+            raise Unreachable(502, f"cannot reach {self.name}: {why_unreachable(error)}") from None
         if link.transport.is_closing():
             raise Unreachable(502, f"cannot reach {self.name}: it closed the connection at once")
         self._sweeper.add(link)
         return link
-
-
-def _cause(error: OSError) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate is not trusted ({error.verify_message})"
-    if isinstance(error, ssl.SSLError):
-        return "the TLS handshake failed"
-    if isinstance(error, socket.gaierror):
-        return "its name does not resolve"
-    return os.strerror(error.errno).lower() if error.errno else "the connection failed"

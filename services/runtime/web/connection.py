@@ -7,13 +7,16 @@ import sys
 from collections.abc import AsyncIterator, Awaitable
 from typing import TYPE_CHECKING
 
-from .channel import READ_AHEAD, Body, Channel
+from edgehive.http.fields import Headers
+
+from .channel import Channel
 from .envelope import Envelope
 from .errors import HttpError
 from .framing import LAST_CHUNK, Chunked, Counted, UntilClose, chunk
 from .heads import check_head, origin_form, response_head
+from .incoming import READ_AHEAD, Body
 from .messages import Request, Response
-from .syntax import REQUEST_LINE, Headers, format_headers, has_body, status_line
+from .syntax import REQUEST_LINE, format_headers, has_body, status_line
 
 if TYPE_CHECKING:
     from .server import Server

@@ -6,10 +6,12 @@ import secrets
 from collections.abc import Iterable
 from functools import lru_cache
 
+from edgehive.http.fields import Headers
+
 from ..settings import Settings
 from .errors import HttpError
 from .memo import Memo
-from .syntax import HOP_BY_HOP, Headers, content_length, end_to_end, format_headers, parse_fields, parse_headers, tokens
+from .syntax import HOP_BY_HOP, content_length, end_to_end, format_headers, parse_fields, parse_headers, tokens
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 

@@ -8,11 +8,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from edgehive.http.fields import Headers
 from edgehive.metrics import Meter, Source
 
 from .connection import Connection
 from .messages import Request, Response
-from .syntax import Headers, format_headers, has_body, status_line
+from .syntax import format_headers, has_body, status_line
 from .zero_copy import MemoryFile
 
 #: The object's key and size, the user, and the user's features.

@@ -5,20 +5,14 @@ import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .channel import Body, Channel
+from edgehive.http.fields import Headers
+
+from .channel import Channel
 from .errors import HttpError, UpstreamError
 from .framing import LAST_CHUNK, Chunked, Counted, Framing, UntilClose, chunk
+from .incoming import Body
 from .messages import Inform
-from .syntax import (
-    STATUS_LINE,
-    Headers,
-    content_length,
-    end_to_end,
-    has_body,
-    index,
-    parse_response_headers,
-    tokens,
-)
+from .syntax import STATUS_LINE, content_length, end_to_end, has_body, index, parse_response_headers, tokens
 
 if TYPE_CHECKING:
     from .client import Upstream
@@ -93,7 +87,10 @@ class Link(Channel):
         """After a 101, sends on whatever the client sends."""
         await self._send_body(source, chunked=False)
         if not self.transport.is_closing():
-            self.transport.write_eof() if self.transport.can_write_eof() else self.transport.close()
+            if self.transport.can_write_eof():
+                self.transport.write_eof()
+            else:
+                self.transport.close()
 
     def data_received(self, data: bytes) -> None:
         self.quiet = 0
@@ -186,7 +183,10 @@ class Link(Channel):
         self._reply = self._body = self._inform = None
         if self._upload:
             self._upload.cancel()
-        self.reset() if midway and not self.transport.is_closing() else self.transport.abort()
+        if midway and not self.transport.is_closing():
+            self.reset()
+        else:
+            self.transport.abort()
 
     def check_timeouts(self) -> None:
         if self._switched or (self._body and not self._body.awaited):

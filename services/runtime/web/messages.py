@@ -1,12 +1,13 @@
 """Requests and responses, as handlers see them."""
 
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass, field
-from email.utils import formatdate
 
-from .channel import Body
+from edgehive.http.fields import Headers, format_date
+
 from .envelope import Envelope
-from .syntax import Headers
+from .incoming import Body
 
 #: RFC 9209. It marks a failure of the edge itself, which another edge may not have.
 CANNOT_SERVE = b"edgehive; error=proxy_internal_error"
@@ -48,7 +49,7 @@ Handler = Callable[[Request], Awaitable[Response]]
 def plain_response(status: int, message: str) -> Response:
     """An answer of EdgeHive's own: one line of text that no cache may keep."""
     headers = [
-        (b"Date", formatdate(usegmt=True).encode()),
+        (b"Date", format_date(time.time())),
         (b"Content-Type", b"text/plain; charset=utf-8"),
         (b"X-Content-Type-Options", b"nosniff"),
         (b"Cache-Control", b"no-store"),

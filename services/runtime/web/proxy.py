@@ -2,13 +2,14 @@
 
 from collections.abc import Awaitable
 
+from edgehive.http.fields import Headers
+
 from ..settings import Settings
 from ..settings.root import missing
 from .client import Upstream
 from .errors import HttpError
 from .link import Reply
 from .messages import Request, Response
-from .syntax import Headers
 
 
 class Origins:

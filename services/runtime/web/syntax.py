@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 
+from edgehive.http.fields import Headers
+
 from .errors import HttpError
 from .memo import Memo
-
-#: Header lines in their order, with names spelled as they came.
-Headers = list[tuple[bytes, bytes]]
 
 _TOKEN = rb"[!#$%&'*+.^_`|~0-9A-Za-z-]+"
 REQUEST_LINE = re.compile(rb"(%s) ([^\x00-\x20\x7f]+) HTTP/([0-9]\.[0-9])\r\n" % _TOKEN)

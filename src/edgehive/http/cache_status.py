@@ -1,6 +1,8 @@
-"""This cache's member of the Cache-Status field (RFC 9211)."""
+"""The Cache-Status field (RFC 9211)."""
 
 from enum import Enum
+
+from .fields import members
 
 
 class Forward(bytes, Enum):
@@ -44,3 +46,8 @@ class CacheStatus:
         if detail:
             member += b"; detail=" + detail.encode()
         return earlier + b", " + member if earlier else member
+
+
+def last_parameters(value: bytes) -> list[bytes]:
+    """Those of the cache nearest the client, such as `fwd=uri-miss` and `stored`."""
+    return [part.strip() for member in members(value)[-1:] for part in member.split(b";")[1:]]
