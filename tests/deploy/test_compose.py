@@ -4,11 +4,11 @@ import os
 import subprocess
 from pathlib import Path
 
-import httpx
 import pytest
 
 from edgehive.metrics import Source
 from edgehive.services.runtime.net import free_port
+from tests.support.fleet import reachable_status
 from tests.support.traffic import Load
 from tests.support.waiting import wait_for
 
@@ -29,11 +29,8 @@ class Stack:
 
     def wait(self, condition, what):
         def holds():
-            try:
-                status = httpx.get(f"{self.dashboard}/api/v1/status").json()
-            except httpx.TransportError:
-                return None
-            return status if condition(status) else None
+            status = reachable_status(self.dashboard)
+            return status if status and condition(status) else None
 
         return wait_for(holds, what, 240)
 

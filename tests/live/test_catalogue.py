@@ -54,8 +54,6 @@ def test_the_fleets_model_keeps_the_favourites_through_scans_that_flush_lru(tmp_
             favourites_outlast_a_scan(edge)
         for edge in fleet.edges:
             wait_for(lambda edge=edge: favourites_outlast_a_scan(edge), f"{edge} to pin the favourites", 200)
-        token = {"Authorization": f"Bearer {fleet.info['admin_token']}"}
-        predicted = client.get(f"{fleet.dashboard}/api/v1/edges/edge-1/predictions", headers=token).json()["objects"]
-        assert set(FAVOURITES) <= {each["url"] for each in predicted if each["held"]}
+        assert set(FAVOURITES) <= {each["url"] for each in fleet.predictions("edge-1") if each["held"]}
         assert wait_for(lambda: fleet.status()["round"], "a round in the status")
         assert fleet.status()["errors"] == 0

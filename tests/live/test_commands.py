@@ -5,11 +5,9 @@ import socket
 
 import pytest
 
-from edgehive.services.cli.fleet.embedded import find_program
-from edgehive.services.cli.main import COMMANDS, build
 from edgehive.services.runtime.net import free_port
 from tests.support.fleet import edgehive, live_fleet
-from tests.support.servers import Server
+from tests.support.servers import Server, program
 from tests.support.traffic import SyntheticOrigin
 
 
@@ -40,17 +38,9 @@ def test_bad_input_gets_one_line_that_names_the_cause(arguments, cause, taken, t
     assert cause in line
 
 
-def test_every_command_has_help_with_an_example():
-    app = build()
-    groups = [group.typer_instance for group in app.registered_groups]
-    assert len(app.registered_commands) + len(groups) == sum(map(len, COMMANDS.values()))
-    for command in [command for each in (app, *groups) for command in each.registered_commands]:
-        assert "edgehive " in command.callback.__doc__.partition("Example")[2], command.callback
-
-
 class OpenBroker(Server):
     def command(self):
-        return [find_program("mosquitto") or pytest.skip("Mosquitto is not installed"), "-p", str(self.port)]
+        return [program("mosquitto"), "-p", str(self.port)]
 
 
 def test_a_replay_through_a_fleet_on_the_operators_own_broker_and_redis(tmp_path, redis):

@@ -1,10 +1,5 @@
 """The `dpfl` policy on a fleet of real processes."""
 
-import json
-import tomllib
-
-import httpx
-
 from edgehive.services.cli.demo.visitor import Visit
 from edgehive.wire.topics import GOSSIP
 from tests.support.fleet import live_fleet
@@ -18,8 +13,7 @@ def test_one_edges_bits_change_what_the_other_expects(tmp_path):
         SyntheticOrigin() as origin,
         live_fleet(tmp_path, origin=origin.url, edges=2, policy="dpfl", capacity="8") as fleet,
     ):
-        url = tomllib.loads((tmp_path / "run/gateway.toml").read_text())["bus"]["url"]
-        passwords = json.loads((tmp_path / "credentials.json").read_text())["passwords"]
+        url, passwords = fleet.bus_access()
         user = next(name for name in passwords if name.startswith("gateway"))
 
         def favourite_of_edge_1():
@@ -27,8 +21,7 @@ def test_one_edges_bits_change_what_the_other_expects(tmp_path):
             paths = {"edge-2": ["/b"] * 32, "edge-1": ["/a", "/b"] * 15 + ["/a", "/a"]}
             visits = [Visit(0, path, "ann", edge) for edge, each in paths.items() for path in each]
             assert send(fleet.gateway, visits).first_problem is None
-            token = {"Authorization": f"Bearer {fleet.info['admin_token']}"}
-            objects = httpx.get(f"{fleet.dashboard}/api/v1/edges/edge-1/predictions", headers=token).json()["objects"]
+            objects = fleet.predictions("edge-1")
             return objects and objects[0]["url"]
 
         with raw_client(url, user, passwords[user], [(GOSSIP.path(), 0)]) as tap:

@@ -3,7 +3,6 @@
 import os
 import signal
 import time
-import tomllib
 
 import httpx
 import pytest
@@ -11,8 +10,8 @@ import redis
 
 from edgehive.metrics import Source
 from edgehive.services.cli.demo.visitor import Visit
-from tests.support.fleet import edgehive, live_fleet
-from tests.support.traffic import Load, SyntheticOrigin, send
+from tests.support.fleet import edgehive, live_fleet, reachable_status
+from tests.support.traffic import Load, send
 from tests.support.waiting import wait_for
 
 pytestmark = [pytest.mark.long, pytest.mark.timeout(600)]
@@ -20,12 +19,6 @@ pytestmark = [pytest.mark.long, pytest.mark.timeout(600)]
 RECOVERY = 30
 #: How many requests a hit rate is taken over, and how far below the usual it may lie, since popularity drifts.
 SAMPLE, SLACK = 1000, 0.1
-
-
-@pytest.fixture(scope="module")
-def origin():
-    with SyntheticOrigin() as origin:
-        yield origin
 
 
 @pytest.fixture(scope="module")
@@ -50,10 +43,10 @@ def load(steady, fleet, request):
     failed = score.sources[Source.ERROR] - score.cut_short
     yield steady
     began = time.monotonic()
-    fault_round = wait_for(lambda: status_of(fleet), "the collector", RECOVERY)["round"]
+    fault_round = wait_for(lambda: reachable_status(fleet.dashboard), "the collector", RECOVERY)["round"]
 
     def trains():
-        edges = (status_of(fleet) or {"edges": []})["edges"]
+        edges = (reachable_status(fleet.dashboard) or {"edges": []})["edges"]
         return len(edges) == 3 and all(
             each["online"] and each["standing"]["last_round"] > fault_round for each in edges
         )
@@ -66,27 +59,14 @@ def load(steady, fleet, request):
     assert score.sources[Source.ERROR] - score.cut_short - steady.excused == failed, score.first_problem
 
 
-def status_of(fleet):
-    try:
-        return httpx.get(f"{fleet.dashboard}/api/v1/status").json()
-    except httpx.TransportError:
-        return None
-
-
-def kill(fleet, name):
-    killed = fleet.info["pids"][name]
-    os.kill(killed, signal.SIGKILL)
-    wait_for(lambda: fleet.info["pids"][name] != killed, f"a new {name}")
-
-
 def redis_of(fleet, site):
-    return redis.Redis.from_url(tomllib.loads((fleet.folder / f"run/{site}.toml").read_text())["redis_url"])
+    return redis.Redis.from_url(fleet.settings_of(site)["redis_url"])
 
 
 @pytest.mark.parametrize("name", ["broker", "aggregator", "collector", "trainer-1", "redis-2", "edge-3"])
 def test_a_process_is_killed(fleet, load, name):
     """The broker keeps no state, so its death is also a restart without it."""
-    kill(fleet, name)
+    fleet.kill(name)
 
 
 @pytest.mark.parametrize("name", ["edge-1", "redis-1", "broker"])
@@ -148,7 +128,7 @@ def test_a_checkpoint_is_corrupt(fleet, load):
     reached = fleet.status()["round"]
     for file in sorted(fleet.folder.glob("checkpoints/**/*.ckpt"), key=lambda file: file.stat().st_mtime)[-2:]:
         file.write_bytes(file.read_bytes()[:-40] + bytes(40))  # The newest state is stored twice.
-    kill(fleet, "aggregator")
+    fleet.kill("aggregator")
     wait_for(lambda: fleet.status()["round"] > reached, "rounds to carry on", RECOVERY)
 
 

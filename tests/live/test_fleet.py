@@ -4,7 +4,6 @@ import json
 import os
 import re
 import signal
-import tomllib
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,25 +13,19 @@ import pytest
 
 from edgehive.metrics import Source
 from edgehive.services.cli.demo.visitor import Visit
-from edgehive.services.cli.fleet.embedded import find_program
 from edgehive.services.runtime.broker_access import readable
 from edgehive.wire.topics import Role
-from tests.support.fleet import edgehive, live_fleet
+from tests.support.fleet import edgehive, has_ended, live_fleet
+from tests.support.servers import program
 from tests.support.tap import raw_client
-from tests.support.traffic import Load, SyntheticOrigin, send
+from tests.support.traffic import Load, send
 from tests.support.waiting import wait_for
-
-
-@pytest.fixture(scope="module")
-def origin():
-    with SyntheticOrigin() as origin:
-        yield origin
 
 
 @pytest.fixture(scope="module", params=["mosquitto", "nats"])
 def fleet(request, origin, tmp_path_factory):
-    if request.param == "mosquitto" and not find_program("mosquitto"):
-        pytest.skip("Mosquitto is not installed")
+    if request.param == "mosquitto":
+        program("mosquitto")
     settings = {"bus": {"embedded": request.param}, "training": {"interval": 1}, "cache": {"sibling_audit": 0}}
     with live_fleet(tmp_path_factory.mktemp("fleet"), origin=origin.url, edges=2, capacity="2MiB", **settings) as fleet:
         yield fleet
@@ -47,8 +40,8 @@ def test_twenty_objects_through_two_edges_cost_the_origin_twenty_fetches(fleet, 
 
 
 def test_cache_status_names_the_serving_edge_last(fleet):
-    def status(edge, **headers):
-        return httpx.get(f"{fleet.gateway}/named", headers={"X-Edge": edge, **headers}).headers["Cache-Status"]
+    def status(edge):
+        return httpx.get(f"{fleet.gateway}/named", headers={"X-Edge": edge}).headers["Cache-Status"]
 
     assert status("edge-2") == "edge-2; fwd=uri-miss; stored"
     assert status("edge-2") == "edge-2; hit"
@@ -57,8 +50,7 @@ def test_cache_status_names_the_serving_edge_last(fleet):
 
 
 def test_sites_learn_together_and_the_bus_carries_no_user_address_or_url(fleet):
-    url = tomllib.loads((fleet.folder / "run/gateway.toml").read_text())["bus"]["url"]
-    passwords = json.loads((fleet.folder / "credentials.json").read_text())["passwords"]
+    url, passwords = fleet.bus_access()
     # The broker carries only declared topics, and each has a reader, so one listener per role hears everything.
     users = {Role(user.partition(".")[0]): user for user in passwords}.values()
     with ExitStack() as stack:
@@ -96,11 +88,9 @@ def test_an_edge_runs_without_torch_and_the_fleet_file_is_private(fleet):
 
 
 def test_a_killed_edge_fails_no_request_and_comes_back(fleet):
-    killed = fleet.info["pids"]["edge-1"]
     with Load(fleet.gateway, fleet.edges) as load:
         load.hit_rate_of_next(20)
-        os.kill(killed, signal.SIGKILL)
-        wait_for(lambda: fleet.info["pids"]["edge-1"] != killed, "a new edge")
+        fleet.kill("edge-1")
         wait_for(lambda: "edge-1" in httpx.get(fleet.gateway, headers={"X-Edge": "edge-1"}).headers["Cache-Status"])
     assert load.score.wrong_bodies == 0
     assert load.score.sources[Source.ERROR] == load.score.cut_short, load.score.first_problem
@@ -111,11 +101,4 @@ def test_nothing_outlives_a_killed_supervisor(fleet):
     assert set(fleet.info["pids"].values()) <= {child.pid for child in children}
     os.kill(fleet.info["pids"]["edge-2"], signal.SIGSTOP)
     fleet.process.kill()
-
-    def alive(child):
-        try:
-            return child.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
-    wait_for(lambda: not any(map(alive, children)), "every child to end")
+    wait_for(lambda: all(map(has_ended, children)), "every child to end")

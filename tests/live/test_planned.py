@@ -40,8 +40,6 @@ def test_without_a_problem_file_edges_plan_from_their_traffic(tmp_path):
         live_fleet(tmp_path, origin=origin.url, edges=2, policy="planned", capacity="1MiB") as fleet,
         Load(fleet.gateway) as load,
     ):
-        url = f"{fleet.dashboard}/api/v1/edges/edge-1/predictions"
-        token = {"Authorization": f"Bearer {fleet.info['admin_token']}"}
         assert load.hit_rate_of_next(1500) > 0.3
-        assert any(each["held"] for each in httpx.get(url, headers=token).json()["objects"])
+        assert any(each["held"] for each in fleet.predictions("edge-1"))
     assert load.score.first_problem is None

@@ -8,10 +8,10 @@ import zipfile
 
 import pytest
 
-from edgehive.services.cli.fleet.embedded import find_program
 from edgehive.services.runtime.net import free_port
 from tests.support.fleet import live_fleet
 from tests.support.origin import fetch
+from tests.support.servers import program
 from tests.support.waiting import accepts, wait_for
 
 NGINX = """
@@ -25,10 +25,6 @@ http {{
   server {{ listen 127.0.0.1:{port}; root site; autoindex on; expires 1h; gzip on; gzip_vary on; gzip_proxied any; }}
 }}
 """
-
-
-def program(name):
-    return find_program(name) or pytest.skip(f"{name} is not installed")
 
 
 def run(*command, **options):

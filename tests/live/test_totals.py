@@ -5,10 +5,9 @@ import signal
 
 import pytest
 
-from edgehive.errors import EdgeHiveError
 from edgehive.metrics import Source
 from edgehive.services.cli.demo.visitor import Visit
-from tests.support.fleet import live_fleet
+from tests.support.fleet import live_fleet, reachable_status
 from tests.support.traffic import SyntheticOrigin, send
 from tests.support.waiting import wait_for
 
@@ -27,22 +26,14 @@ class Client:
 
     def check(self, fleet):
         sent = sum(self.counts.values())
-        status = wait_for(lambda: (now := reachable_status(fleet)) and now["requests"] >= sent and now, "the totals")
+
+        def caught_up():
+            now = reachable_status(fleet.dashboard)
+            return now and now["requests"] >= sent and now
+
+        status = wait_for(caught_up, "the totals")
         counted = [status[name] for name in ("local_hits", "peer_hits", "origin_requests", "errors")]
         assert (status["requests"], counted) == (sent, list(self.counts.values()))
-
-
-def reachable_status(fleet):
-    try:
-        return fleet.status()
-    except EdgeHiveError:
-        return None
-
-
-def restart(fleet, name, how):
-    pid = fleet.info["pids"][name]
-    os.kill(pid, how)
-    wait_for(lambda: fleet.info["pids"][name] != pid, f"{name} to be restarted")
 
 
 @pytest.mark.parametrize("kind", ["auto", pytest.param("nats", marks=pytest.mark.long)])
@@ -53,7 +44,7 @@ def test_totals_are_exact_across_restarts(tmp_path, kind):
         with live_fleet(tmp_path, **settings) as fleet:
             for victim in ("collector", "broker"):
                 client.visit(fleet)
-                restart(fleet, victim, signal.SIGKILL)
+                fleet.kill(victim)
                 client.visit(fleet)
                 client.check(fleet)
 
@@ -61,8 +52,8 @@ def test_totals_are_exact_across_restarts(tmp_path, kind):
             broker = fleet.info["pids"]["broker"]
             os.kill(broker, signal.SIGSTOP)
             client.visit(fleet)
-            restart(fleet, "edge-1", signal.SIGTERM)
-            restart(fleet, "broker", signal.SIGKILL)
+            fleet.kill("edge-1", signal.SIGTERM)
+            fleet.kill("broker")
             client.check(fleet)
             client.visit(fleet)
 

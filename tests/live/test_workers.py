@@ -9,7 +9,7 @@ import pytest
 import pytest_asyncio
 
 from edgehive.services.runtime.web.messages import Response
-from tests.support.fleet import live_fleet
+from tests.support.fleet import has_ended, live_fleet
 from tests.support.waiting import eventually
 from tests.support.wire import ask, connect, get, serving
 
@@ -112,23 +112,16 @@ async def test_a_worker_answers_hot_hits_alone_and_never_after_an_invalidation(s
 async def test_a_worker_is_replaced_and_does_not_outlive_its_primary(site, name):
     _, worker = site.processes(name)
     worker.kill()
-    await eventually(lambda: _has_ended(worker))
+    await eventually(lambda: has_ended(worker))
     async with AsyncExitStack() as stack:
         for wire in await site.wires(stack, name):
             assert (await wire.ask(get("/once"))).status == 200
     primary, worker = site.processes(name)
     primary.kill()
-    await eventually(lambda: _has_ended(worker))
+    await eventually(lambda: has_ended(worker))
 
     async def serves():
         with suppress(OSError):
             return (await ask(site.ports[name], get("/once"))).status == 200
 
     await eventually(serves, timeout=200)
-
-
-def _has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True

@@ -1,10 +1,15 @@
 """`edgehive` and `edgehive up`, run as a user would."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
+import tomllib
 from contextlib import contextmanager
 
+import httpx
+import psutil
 import tomli_w
 
 from edgehive.services.cli.client import Api
@@ -17,6 +22,21 @@ EDGEHIVE = [sys.executable, "-P", "-m", "edgehive.services.cli"]
 def edgehive(*arguments, **options):
     """Runs a command to its end."""
     return subprocess.run([*EDGEHIVE, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def reachable_status(dashboard):
+    """The status, or None while the collector is down."""
+    try:
+        return httpx.get(f"{dashboard}/api/v1/status", trust_env=False).json()
+    except httpx.TransportError:
+        return None
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 class LiveFleet:
@@ -32,6 +52,24 @@ class LiveFleet:
 
     def status(self):
         return self.api.call("GET", "/api/v1/status")
+
+    def predictions(self, edge):
+        url, token = f"{self.dashboard}/api/v1/edges/{edge}/predictions", f"Bearer {self.api.token}"
+        return httpx.get(url, headers={"Authorization": token}, trust_env=False).json()["objects"]
+
+    def settings_of(self, name):
+        return tomllib.loads((self.folder / f"run/{name}.toml").read_text())
+
+    def bus_access(self):
+        """The broker's URL, and the password of each account."""
+        passwords = json.loads((self.folder / "credentials.json").read_text())["passwords"]
+        return self.settings_of("gateway")["bus"]["url"], passwords
+
+    def kill(self, name, how=signal.SIGKILL):
+        """Returns once the supervisor has replaced the process."""
+        pid = self.info["pids"][name]
+        os.kill(pid, how)
+        wait_for(lambda: self.info["pids"][name] != pid, f"a new {name}")
 
 
 @contextmanager

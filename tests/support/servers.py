@@ -14,6 +14,11 @@ from tests.support.waiting import accepts, wait_for
 SITES = [f"edge-{number}" for number in range(1, 11)]
 
 
+def program(name):
+    """Where a program is. Skips the test if it is not installed."""
+    return find_program(name) or pytest.skip(f"{name} is not installed")
+
+
 class Server:
     def __init__(self):
         self.port = free_port()
@@ -46,17 +51,17 @@ class Redis(Server):
 
 
 class Broker(Server):
-    """It has the production ACLs, with accounts for every role and for the given sites."""
+    """It has the production ACLs, with accounts for every role and for each of `SITES`."""
 
-    def __init__(self, kind, folder, sites=SITES):
-        if kind == "mosquitto" and not find_program("mosquitto"):
-            pytest.skip("Mosquitto is not installed")
+    def __init__(self, kind, folder):
+        if kind == "mosquitto":
+            program("mosquitto")
         super().__init__()
         self.kind, self.folder = kind, folder
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.credentials = Credentials()
         for role in Role:
-            for name in sites if role.per_site else [MAIN]:
+            for name in SITES if role.per_site else [MAIN]:
                 self.credentials.issue(role, name)
 
     def command(self):
