@@ -8,7 +8,6 @@ from edgehive.wire.v1.control_pb2 import Command
 from edgehive.wire.v1.demand_pb2 import Demand
 from edgehive.wire.v1.presence_pb2 import Presence
 from edgehive.wire.v1.training_pb2 import Update
-from tests.support.servers import Broker
 from tests.support.stage import Stage, counted, latest
 from tests.support.waiting import eventually
 
@@ -66,10 +65,8 @@ async def gather(stage):
 
 
 @pytest.fixture
-async def sites(tmp_path):
-    with Broker("nats", tmp_path / "broker") as broker:
-        async with Stage(broker, tmp_path) as stage:
-            yield await gather(stage)
+async def sites(stage):
+    return await gather(stage)
 
 
 async def test_rounds_survive_a_straggler_a_late_joiner_and_a_broker_that_lost_its_state(broker, tmp_path):

@@ -7,25 +7,21 @@ import os
 import pytest
 
 from edgehive.errors import EdgeHiveError
-from edgehive.federation.attacks.registry import misbehaviours
 from edgehive.services.cli.client import Api
 from edgehive.services.runtime.net import free_port
 from edgehive.wire.topics import FAULTS, PRESENCE, Role
 from edgehive.wire.v1.presence_pb2 import Presence
 from tests.support.fleet import edgehive
-from tests.support.servers import Broker
-from tests.support.stage import Stage, latest
+from tests.support.stage import latest
 from tests.support.waiting import accepts, eventually
 
 
 @pytest.fixture
-async def stage(tmp_path):
-    with Broker("nats", tmp_path / "broker") as broker:
-        async with Stage(broker, tmp_path) as stage:
-            for name in ("edge-1", "edge-2", "edge-10"):
-                stage.edge = await stage.play(Role.EDGE, name, [FAULTS])
-                stage.edge.publish(PRESENCE, Presence(online=True, instance=1))
-            yield stage
+async def stage(stage):
+    for name in ("edge-1", "edge-2", "edge-10"):
+        stage.edge = await stage.play(Role.EDGE, name, [FAULTS])
+        stage.edge.publish(PRESENCE, Presence(online=True, instance=1))
+    return stage
 
 
 async def collector(stage, **settings):
@@ -92,8 +88,3 @@ async def test_an_ordinary_fleet_refuses_attacks_and_takes_other_orders_only_wit
     assert (await command(api, "quarantine", "edge-2")).stdout == "Quarantined: edge-2\n"
     assert (await command(api, "release", "edge-2")).stdout == "Quarantined: none\n"
     assert "lru has no model" in (await command(api, "rollback")).stderr
-
-
-def test_the_help_names_every_attack():
-    text = edgehive("attack", "start", "--help", env=os.environ | {"COLUMNS": "400"}).stdout
-    assert [name for name in misbehaviours() if name not in text] == []

@@ -11,21 +11,18 @@ from edgehive.services.runtime.settings import Settings
 from edgehive.wire.topics import DEMAND, FAULTS, Role
 from edgehive.wire.v1.control_pb2 import Fault, Faults
 from edgehive.wire.v1.demand_pb2 import Demand
-from tests.support.servers import Broker
-from tests.support.stage import Stage, latest
+from tests.support.stage import latest
 from tests.support.waiting import eventually, wait_for
 
 
 @pytest.fixture
-async def stage(tmp_path):
-    with Broker("nats", tmp_path / "broker") as broker:
-        async with Stage(broker, tmp_path) as stage:
-            stage.edge = Service(Role.EDGE, Settings(allow_faults=True, **broker.config(Role.EDGE, "edge-1")))
-            stage.switch = FaultSwitch(stage.edge)
-            stage.edge.bus.start()
-            stage.injector = await stage.play(Role.INJECTOR)
-            yield stage
-            await stage.edge.bus.stop()
+async def stage(stage):
+    stage.edge = Service(Role.EDGE, Settings(allow_faults=True, **stage.broker.config(Role.EDGE, "edge-1")))
+    stage.switch = FaultSwitch(stage.edge)
+    stage.edge.bus.start()
+    stage.injector = await stage.play(Role.INJECTOR)
+    yield stage
+    await stage.edge.bus.stop()
 
 
 def order(name, seconds=600, site="edge-1"):

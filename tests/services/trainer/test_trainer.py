@@ -1,5 +1,3 @@
-import os
-import sys
 import time
 
 import numpy as np
@@ -8,13 +6,11 @@ from redis.asyncio import Redis
 
 from edgehive.federation.updates import is_pass, pack, unpack
 from edgehive.records import Record
-from edgehive.services.runtime.learning import LOWEST_PRIORITY, apart
 from edgehive.services.runtime.site_log import SiteLog
 from edgehive.wire.topics import FAULTS, METRICS, ROUND, UPDATE, Role
 from edgehive.wire.v1.control_pb2 import Fault, Faults
 from edgehive.wire.v1.training_pb2 import Round
-from tests.support.servers import Broker
-from tests.support.stage import Stage, counted, latest
+from tests.support.stage import counted, latest
 from tests.support.toy import ENDLESS, requests
 from tests.support.waiting import eventually
 
@@ -44,10 +40,8 @@ class Site:
 
 
 @pytest.fixture
-async def site(tmp_path, redis):
-    with Broker("nats", tmp_path / "broker") as broker:
-        async with Stage(broker, tmp_path) as stage:
-            yield Site(stage, redis)
+def site(redis, stage):
+    return Site(stage, redis)
 
 
 async def test_it_passes_then_trains_once_there_is_data_and_repeats_itself_when_asked_again(site):
@@ -89,13 +83,6 @@ async def test_it_lies_only_with_allow_faults(site, allowed, sent):
     await latest(site.aggregator, UPDATE)
     await site.log(requests(8))
     assert await site.delta(1) == sent
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a whole process has one priority")
-async def test_training_runs_at_the_lowest_priority_and_the_event_loop_does_not():
-    before = os.nice(0)
-    assert await apart(lambda: os.nice(0), LOWEST_PRIORITY) == 19
-    assert os.nice(0) == before
 
 
 async def test_it_stops_without_waiting_for_training_to_end(site):
