@@ -1,7 +1,6 @@
 """A real collector in a process of its own, and scripted services for it to hear."""
 
 import asyncio
-import threading
 
 import tomli_w
 
@@ -10,6 +9,7 @@ from edgehive.services.cli.client import Api
 from edgehive.services.runtime.bus import Bus
 from edgehive.wire.topics import PRESENCE, Role
 from edgehive.wire.v1.presence_pb2 import Presence
+from tests.support.background import BackgroundLoop
 from tests.support.fleet import EDGEHIVE
 from tests.support.servers import Server
 from tests.support.waiting import eventually
@@ -37,11 +37,10 @@ class Voices:
 
     def __init__(self, broker):
         self._broker, self._buses = broker, {}
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._loop = BackgroundLoop()
 
     def say(self, topic, name, message):
-        self._run(self._say(topic, name, message))
+        self._loop.run(self._say(topic, name, message))
 
     def arrive(self, edge, admin_url=""):
         self.say(PRESENCE, edge, Presence(online=True, instance=1, admin_url=admin_url))
@@ -58,15 +57,9 @@ class Voices:
     async def _stop(self):
         await asyncio.gather(*(bus.stop() for bus in self._buses.values()))
 
-    def _run(self, work):
-        asyncio.run_coroutine_threadsafe(work, self._loop).result()
-
     def __enter__(self):
-        self._thread.start()
         return self
 
     def __exit__(self, *_):
-        self._run(self._stop())
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
+        self._loop.run(self._stop())
         self._loop.close()

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -17,7 +18,7 @@ from edgehive.services.cli.client import Api
 from edgehive.services.runtime.net import free_port
 from edgehive.wire.topics import MAIN, Role
 from tests.support.fleet import EDGEHIVE
-from tests.support.origin import asking, fetch
+from tests.support.origin import asking, fetch, finish
 from tests.support.servers import Broker, Redis
 from tests.support.waiting import wait_for
 
@@ -110,7 +111,7 @@ class Rig:
 
         def known():
             holder.get(marker := self.origin.fixed())
-            time.sleep(0.06)
+            time.sleep(0.06)  # Asking uses up the marker, so there is nothing to poll.
             return "detail=sibling" in asker.get(marker).cache_status
 
         wait_for(known, "holdings to be announced")
@@ -133,3 +134,16 @@ def running_edges(folder, origin, count=1, collector=True, **settings):
         yield rig
         for edge in rig.edges:
             assert "Traceback" not in edge.log, edge.log
+
+
+def together(edge, origin, play, requests):
+    """Sends all requests while the origin holds back its first answer. Returns the route and the responses."""
+    release = threading.Event()
+    route = origin.route(lambda exchange: (release.wait(), play(exchange)))
+    with ExitStack() as stack:
+        connections = [stack.enter_context(edge.asking(route, **requests[0]))]
+        wait_for(lambda: route.seen)
+        connections += [stack.enter_context(edge.asking(route, **headers)) for headers in requests[1:]]
+        edge.get(origin.fixed())  # The edge has read every request that was sent before this one.
+        release.set()
+        return route, [finish(connection) for connection in connections]

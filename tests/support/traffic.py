@@ -11,6 +11,7 @@ from edgehive.services.cli.demo.origin import serve_origin
 from edgehive.services.cli.demo.visitor import Visitor, synthetic_visits
 from edgehive.services.runtime.net import LOOPBACK, free_port
 from edgehive.services.runtime.settings.types import Address
+from tests.support.background import BackgroundLoop
 
 
 class SyntheticOrigin:
@@ -19,8 +20,7 @@ class SyntheticOrigin:
     def __init__(self):
         self._address = Address(LOOPBACK, free_port())
         self.url = f"http://{self._address}"
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._loop = BackgroundLoop()
         self._stack = AsyncExitStack()
 
     @property
@@ -28,23 +28,17 @@ class SyntheticOrigin:
         return self._origin.fetches
 
     def start(self):
-        self._origin = self._run(self._stack.enter_async_context(serve_origin(self._address)))
+        self._origin = self._loop.run(self._stack.enter_async_context(serve_origin(self._address)))
 
     def stop(self):
-        self._run(self._stack.aclose())
-
-    def _run(self, work):
-        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
+        self._loop.run(self._stack.aclose())
 
     def __enter__(self):
-        self._thread.start()
         self.start()
         return self
 
     def __exit__(self, *_):
         self.stop()
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
         self._loop.close()
 
 

@@ -91,11 +91,17 @@ async def ask(port, data, **options):
         return await wire.ask(data)
 
 
-def certified(folder):
-    """For 127.0.0.1: a server's TLS context, a client's that trusts it, and the issuer's certificate file."""
+def certificates(folder):
+    """Writes an issuer's certificate, and a key and chain for 127.0.0.1. Returns the two files."""
     authority, ca_file, pem = trustme.CA(), folder / "ca.pem", folder / "server.pem"
     authority.cert_pem.write_to_path(ca_file)
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+    return ca_file, pem
+
+
+def certified(folder):
+    """For 127.0.0.1: a server's TLS context, a client's that trusts it, and the issuer's certificate file."""
+    ca_file, pem = certificates(folder)
     tls = server_context(Settings(web={"tls_certificate": pem}).web)
     return tls, ssl.create_default_context(cafile=ca_file), ca_file
 

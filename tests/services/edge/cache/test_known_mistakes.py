@@ -4,28 +4,15 @@ import http.client
 import itertools
 import random
 import threading
-from contextlib import ExitStack
 
 import pytest
 
 from edgehive.http.ranges import SLICE
+from tests.support.edges import together
 from tests.support.origin import LONG, File, finish
 from tests.support.waiting import wait_for
 
 LARGE = random.Random(1).randbytes(3_000_000)
-
-
-def together(edge, origin, play, requests):
-    """Sends all requests while the origin holds back its first answer. Returns the route and the responses."""
-    release = threading.Event()
-    route = origin.route(lambda exchange: (release.wait(), play(exchange)))
-    with ExitStack() as stack:
-        connections = [stack.enter_context(edge.asking(route, **requests[0]))]
-        wait_for(lambda: route.seen)
-        connections += [stack.enter_context(edge.asking(route, **headers)) for headers in requests[1:]]
-        edge.get(origin.fixed())  # The edge has read every request that was sent before this one.
-        release.set()
-        return route, [finish(connection) for connection in connections]
 
 
 def test_a_cookie_reaches_nobody_else_here_or_at_a_sibling(rig, edge, sibling, origin):

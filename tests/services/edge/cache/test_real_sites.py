@@ -1,15 +1,18 @@
 """Origins as they are, rather than as the RFCs would have them."""
 
 import gzip
+import random
 import socket
 import threading
 from urllib.parse import urlsplit
 
 import pytest
 
-from tests.services.edge.cache.test_known_mistakes import LARGE, together
+from tests.support.edges import together
 from tests.support.origin import LONG, File, finish
 from tests.support.waiting import wait_for
+
+LARGE = random.Random(8).randbytes(3_000_000)
 
 
 def test_a_compressed_body_without_vary_reaches_only_those_who_accept_it(rig, edge, sibling, origin):

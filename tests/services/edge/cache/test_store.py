@@ -8,7 +8,6 @@ from types import SimpleNamespace
 
 import pytest
 import redis.asyncio
-import trustme
 
 from edgehive.http.keys import ObjectKeys
 from edgehive.services.edge.cache.run import run_cache
@@ -19,7 +18,7 @@ from edgehive.services.runtime.settings import Settings
 from edgehive.wire.topics import Role
 from tests.support.origin import File, fetch
 from tests.support.waiting import eventually
-from tests.support.wire import ok, replying, scripted
+from tests.support.wire import certificates, ok, replying, scripted
 
 DATA = random.Random(6).randbytes(2_000_000)
 
@@ -129,9 +128,7 @@ async def test_each_request_is_counted_and_observed_once(running, origin, key_of
 
 
 async def test_siblings_speak_tls_and_refuse_an_unknown_certificate(running, edge, origin, key_of, tmp_path):
-    authority, ca_file, pem, port = trustme.CA(), tmp_path / "ca.pem", tmp_path / "server.pem", free_port()
-    authority.cert_pem.write_to_path(ca_file)
-    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+    (ca_file, pem), port = certificates(tmp_path), free_port()
     edge.get(route := origin.fixed())
     async with running(site="holder", sibling_listen=str(port), web={"tls_certificate": pem}) as holder:
         holder.keeper.siblings = [Sibling(edge.name, edge.sibling_url)]
