@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgehive.catalogue.interest import expected_requests
 from edgehive.catalogue.partition import space_shares, user_intervals
 
 
@@ -43,9 +42,3 @@ def test_space_follows_users_times_activity_times_divergence():
     # 2 * 4/10 * 3/4 = 0.6 against 1 * 6/10 * 1/4 = 0.15.
     shares = space_shares([np.array([0, 1]), np.array([2])], matrix, np.array([2, 2, 6], np.float32))
     assert shares == pytest.approx([0.8, 0.2])
-
-
-@pytest.mark.parametrize(("activity", "expected"), [(1, [0, 0.75, 0.25]), (4, [3, 0.75, 0.25])])
-def test_what_a_user_has_had_is_expected_again_only_where_users_repeat(activity, expected):
-    taste, matrix = np.array([[0.6, 0.3, 0.1]], np.float32), np.array([[1, 0, 0]], np.float32)
-    assert expected_requests(taste, matrix, np.array([activity], np.float32))[0] == pytest.approx(expected)

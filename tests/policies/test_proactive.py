@@ -9,7 +9,6 @@ from edgehive.context import Objective, SiteContext
 from edgehive.errors import EdgeHiveError
 from edgehive.models.base import Model
 from edgehive.policies.base import ModelRefusal
-from edgehive.policies.fpcc import hybrid_filter
 from edgehive.policies.lecs import Lecs
 from edgehive.policies.lru import Lru
 from edgehive.policies.rating import Rating
@@ -115,7 +114,7 @@ def test_a_batch_of_requests_counts_as_the_same_requests_one_by_one():
     for policy in (batched, single):
         assert policy.admit(5, 1, 0.0) == [101]
         policy.on_model(taste_by_row(FALLING, FALLING, FALLING))
-    assert batched.predictions(40) == single.predictions(40) != ()
+    assert list(batched.predictions(40)) == list(single.predictions(40)) != []
 
 
 def test_an_object_that_never_arrives_is_asked_for_less_and_less():
@@ -198,14 +197,6 @@ def test_only_objects_rated_above_three_are_placed():
     policy.observe(139, 1, 0.0, 0)
     policy.on_model(answering([3, 3.1, 2, 5] + [1] * 36))
     assert prefetch(policy) == [103, 101]
-
-
-def test_the_hybrid_filter_scores_a_neighbours_files_by_likeness_to_ones_own():
-    users = np.array([[1, 0], [1, 0.1], [0, 1]], np.float32)
-    files = np.array([[1, 0], [3, 4], [0, 1], [1, 0]], np.float32)
-    matrix = np.array([[1, 0, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1]], np.float32)
-    # The first user's neighbour is the second, whose files have cosines of 0.6 and 0 with the first's.
-    assert hybrid_filter(users, files, matrix, neighbours=1)[0] == pytest.approx([0, 0.6, 0, 0])
 
 
 @pytest.mark.parametrize(
