@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from edgehive.errors import EdgeHiveError
 from edgehive.federation.attacks.registry import check_misbehaviour, misbehaviours
-from edgehive.wire.topics import ATTACK, COMMAND, FAULTS, TRAINING, Role
+from edgehive.wire.topics import ATTACK, COMMAND, FAULTS, TRAINING, M, Topic
 from edgehive.wire.v1.control_pb2 import AttackOrder, Command, Faults
 from edgehive.wire.v1.training_pb2 import TrainingStatus
 
@@ -21,8 +21,8 @@ from ..runtime.roster import Roster
 from ..runtime.service import Service
 from .overview import natural
 
-#: Seconds to wait for a service to confirm an order.
-CONFIRMATION = 10.0
+#: Seconds to wait for a service to confirm an order, and between repeats of it.
+CONFIRMATION, _REPEAT = 10.0, 1.0
 MAX_ATTACKERS = 500
 
 
@@ -93,9 +93,7 @@ class _Orders:
 
     async def inject(self, order: AttackOrder) -> Attacks:
         order.id, order.fleet_size = secrets.randbits(64), len(self._roster.edges)
-        await self._confirm(
-            Role.INJECTOR, self._service.bus.publish(ATTACK, order), lambda: order.id in self._faults.orders
-        )
+        await self._confirm(ATTACK, order, lambda: order.id in self._faults.orders)
         running = ((fault, fault.until - time.time()) for fault in self._faults.active)
         return Attacks(
             attacks=[
@@ -109,18 +107,23 @@ class _Orders:
         def refusals() -> list[str]:
             return [receipt.refusal for receipt in self._training.receipts if receipt.command == command.id]
 
-        await self._confirm(Role.AGGREGATOR, self._service.bus.publish(COMMAND, command), refusals)
+        await self._confirm(COMMAND, command, refusals)
         if refusal := refusals()[0]:
             raise HTTPException(409, refusal)
         return self._training
 
-    async def _confirm(self, role: Role, sent: bool, confirmed: Callable[[], object]) -> None:
-        if not sent:
+    async def _confirm(self, topic: Topic[M], order: M, confirmed: Callable[[], object]) -> None:
+        """A service that is still starting hears only a repeat. The order's id keeps it from acting twice."""
+        if not self._service.bus.publish(topic, order):
             raise HTTPException(503, "the collector cannot reach the broker, so nothing was done")
-        deadline = time.monotonic() + CONFIRMATION
+        began = sent = time.monotonic()
         while not confirmed():
-            if time.monotonic() > deadline:
-                raise HTTPException(503, f"the {role} did not confirm the order: check that it is running")
+            now = time.monotonic()
+            if now > began + CONFIRMATION:
+                raise HTTPException(503, f"the {topic.readers[0]} did not confirm the order: check that it is running")
+            if now > sent + _REPEAT:
+                self._service.bus.publish(topic, order)
+                sent = now
             await asyncio.sleep(0.02)
 
 

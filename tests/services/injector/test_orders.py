@@ -8,12 +8,13 @@ import pytest
 
 from edgehive.errors import EdgeHiveError
 from edgehive.services.cli.client import Api
-from edgehive.services.runtime.net import free_port
-from edgehive.wire.topics import FAULTS, PRESENCE, Role
+from edgehive.services.runtime.net import accepts, free_port
+from edgehive.wire.topics import COMMAND, FAULTS, PRESENCE, TRAINING, Role
 from edgehive.wire.v1.presence_pb2 import Presence
+from edgehive.wire.v1.training_pb2 import Receipt, TrainingStatus
 from tests.support.fleet import edgehive
 from tests.support.stage import latest
-from tests.support.waiting import accepts, eventually
+from tests.support.waiting import eventually
 
 
 @pytest.fixture
@@ -88,3 +89,14 @@ async def test_an_ordinary_fleet_refuses_attacks_and_takes_other_orders_only_wit
     assert (await command(api, "quarantine", "edge-2")).stdout == "Quarantined: edge-2\n"
     assert (await command(api, "release", "edge-2")).stdout == "Quarantined: none\n"
     assert "lru has no model" in (await command(api, "rollback")).stderr
+
+
+async def test_an_order_is_repeated_under_one_id_for_a_service_that_missed_it(stage):
+    aggregator = await stage.play(Role.AGGREGATOR, hears=[COMMAND])
+    api = await collector(stage)
+    call = asyncio.create_task(asyncio.to_thread(api.call, "POST", "/api/v1/rollback"))
+    await eventually(lambda: len(aggregator.heard[COMMAND]) > 1, "a repeat")
+    first, second = aggregator.heard[COMMAND][:2]
+    assert first == second
+    aggregator.publish(TRAINING, TrainingStatus(model_version=7, receipts=[Receipt(command=first.id)]))
+    assert await call == {"model_version": 7}
