@@ -103,8 +103,8 @@ class Origin(ThreadingHTTPServer):
     request_queue_size = 512
     block_on_close = False
 
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Exchange)
+    def __init__(self, port=0):
+        super().__init__(("127.0.0.1", port), Exchange)
         self.routes = {}
         self.url = f"http://127.0.0.1:{self.server_port}"
 
