@@ -32,6 +32,8 @@ def check_broker(settings: Settings) -> Finding:
         return ok(f"connected to {shown(settings.bus.url)}")
     if "refused us" in complaint:
         return failed(complaint, "Correct bus.username and bus.password.")
+    if "certificate" in complaint:
+        return failed(complaint, "If it comes from your own authority, name that authority's in bus.ca_file.")
     return failed(complaint, "Start the broker, or correct bus.url. Without bus.url, `up` starts its own.")
 
 
@@ -47,6 +49,8 @@ def check_redis(settings: Settings) -> Finding:
         return failed(f"{name} refuses the password", "Write redis_url like redis://:PASSWORD@HOST:PORT.")
     except (redis.RedisError, ValueError) as error:
         cure = "Start Redis, or correct redis_url. Without redis_url, `up` starts its own."
+        if "certificate" in str(error):
+            cure = "If it comes from your own authority, end redis_url with ?ssl_ca_certs=FILE."
         return failed(f"cannot use {name}: {str(error)[:200]}", cure)
     version, limit = str(info["redis_version"]), info.get("maxmemory", 0)
     if int(version.partition(".")[0]) < 7:
