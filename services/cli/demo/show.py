@@ -27,6 +27,8 @@ from .visitor import Visitor, synthetic_visits
 
 REQUESTS_PER_EDGE = 100.0
 CAPACITY = "2MiB"
+#: At the default, edges give up their lead in local hits to spare the origin. Here both gains show.
+PEER_COST = 0.6
 #: Seconds between lines of progress, where there is no terminal to redraw.
 _PLAIN_INTERVAL = 10
 
@@ -42,7 +44,7 @@ class Demo:
     async def run(self, console: Console) -> dict[str, Any]:
         """Returns the fleet's last status."""
         stop = stop_event()
-        console.print(f"Starting an origin and {self.edges} edges...")
+        console.print(f"Starting an origin and {self.edges} edges of {CAPACITY}, with a peer cost of {PEER_COST}...")
         async with (
             serve_origin(Address(LOOPBACK, 0)) as origin,
             running_fleet(self._settings(origin.url), disposable=self.state_dir is None) as fleet,
@@ -72,6 +74,7 @@ class Demo:
                 "port": self.port,
                 "edges": self.edges,
                 "capacity": CAPACITY,
+                "peer_cost": PEER_COST,
                 "allow_faults": self.story,
                 "state_dir": self.state_dir or Settings().state_dir / f"demo-{self.port}",
                 "collector": {"window": 10},
