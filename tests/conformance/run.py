@@ -9,9 +9,9 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from edgehive.services.runtime.net import free_port
+from edgehive.services.runtime.net import accepts, free_port
 from tests.support.fleet import live_fleet
-from tests.support.waiting import accepts, wait_for
+from tests.support.waiting import wait_for
 
 HERE = Path(__file__).parent
 KNOWN_FAILURES = HERE / "known-failures.txt"

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from edgehive.federation.defences.registry import DEFENCES
 from edgehive.federation.progress import Progress
 from edgehive.federation.rounds import Rounds, Rules
-from edgehive.federation.slots import refill
 from edgehive.federation.suspicion import Standing
 from edgehive.federation.updates import Refusal, pack
 from edgehive.wire.v1.training_pb2 import Checkpoint, Update
@@ -174,7 +173,7 @@ def test_a_large_fleet_invites_a_new_cohort_each_round():
 
 
 @given(
-    st.sampled_from(["robust", "rfdl", "fedavg", "median", "trimmed-mean", "krum"]),
+    st.sampled_from(DEFENCES.names()),
     st.lists(st.dictionaries(st.sampled_from("abcde"), st.binary(min_size=8, max_size=8) | st.just(b"\x7f" * 8))),
 )
 def test_no_bytes_make_the_weights_non_finite(defence, history):
@@ -200,14 +199,3 @@ def test_the_status_says_how_many_liars_are_withstood(sites, defence, tolerated,
     status = Progress(machine(sites, defence), defence, Checkpoint()).status([])
     assert status.tolerated == tolerated
     assert status.notice.startswith(notice) and bool(status.notice) == bool(notice)
-
-
-def test_objects_keep_their_slots_until_they_fall_well_out_of_the_top():
-    def ranking(*keys):
-        return lambda n: keys[:n]
-
-    assert refill([], 4, ranking(1, 2)) == [1, 2]
-    assert refill([1, 2], 4, ranking(3, 2, 4, 1, 5)) == [1, 2, 3, 4]
-    assert refill([1, 2, 3, 4], 4, ranking(5, 4, 3, 2, 1)) == [1, 2, 3, 4]
-    assert refill([1, 2, 3, 4], 4, ranking(5, 4, 3, 6, 1, 2)) == [1, 5, 3, 4]
-    assert refill([1, 2, 3, 4], 4, ranking()) == [1, 2, 3, 4]

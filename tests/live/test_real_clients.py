@@ -8,11 +8,11 @@ import zipfile
 
 import pytest
 
-from edgehive.services.runtime.net import free_port
+from edgehive.services.runtime.net import accepts, free_port
 from tests.support.fleet import live_fleet
 from tests.support.origin import fetch
 from tests.support.servers import program
-from tests.support.waiting import accepts, wait_for
+from tests.support.waiting import wait_for
 
 NGINX = """
 daemon off; master_process off; pid nginx.pid; error_log stderr;

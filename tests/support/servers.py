@@ -6,10 +6,10 @@ import pytest
 
 from edgehive.services.cli.fleet.embedded import broker_command, find_program, redis_command
 from edgehive.services.runtime.credentials import Credentials
-from edgehive.services.runtime.net import free_port
+from edgehive.services.runtime.net import accepts, free_port
 from edgehive.services.runtime.settings.root import BusSettings
 from edgehive.wire.topics import MAIN, Role
-from tests.support.waiting import accepts, wait_for
+from tests.support.waiting import wait_for
 
 SITES = [f"edge-{number}" for number in range(1, 11)]
 

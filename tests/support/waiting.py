@@ -4,8 +4,6 @@ import asyncio
 import inspect
 import time
 
-from edgehive.services.runtime.net import accepts
-
 
 def wait_for(condition, what="the condition", timeout=90):
     """Polls until `condition()` is true, and returns its value."""
@@ -25,6 +23,3 @@ async def eventually(condition, what="the condition", timeout=60):
             return value
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
         await asyncio.sleep(0.02)
-
-
-__all__ = ["accepts", "eventually", "wait_for"]

@@ -1,6 +1,6 @@
 import pytest
 
-from edgehive.services.runtime.net import url_allowed
+from edgehive.services.runtime.urls import url_allowed
 
 
 @pytest.mark.parametrize(

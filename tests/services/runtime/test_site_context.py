@@ -2,7 +2,8 @@ import pytest
 
 from edgehive.errors import EdgeHiveError
 from edgehive.services.runtime.settings import Settings
-from edgehive.services.runtime.site_context import catalogue_paths, read_profiles
+from edgehive.services.runtime.site_context import catalogue_paths
+from edgehive.services.runtime.site_files import read_profiles
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,11 @@ from contextlib import ExitStack
 import h11
 import pytest
 
+from edgehive.services.runtime.net import accepts
 from edgehive.services.runtime.settings import Settings
 from edgehive.services.runtime.web.errors import HttpError
 from edgehive.services.runtime.web.messages import Response
-from tests.support.waiting import accepts, eventually
+from tests.support.waiting import eventually
 from tests.support.wire import ask, connect, forever, get, serving
 
 MIB = 1 << 20
