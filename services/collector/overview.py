@@ -95,6 +95,7 @@ def round_of(summary: RoundSummary) -> Round:
         loss=_finite(summary.loss) if summary.accepted else None,
         accepted=summary.accepted,
         refused=summary.refused,
+        left_out=summary.left_out,
     )
 
 

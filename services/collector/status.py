@@ -60,8 +60,10 @@ class Round(Document):
     loss: float | None
     """The training loss that the sites reported."""
     accepted: int
-    """Updates that went into the model."""
+    """Updates that were in order."""
     refused: int
+    left_out: int = 0
+    """Of the accepted updates, those that had no say in the model, since they came from suspects."""
 
 
 class Training(Document):

@@ -139,6 +139,16 @@ def test_robust_takes_the_step_of_the_honest_sites_alone_once_the_liars_are_name
     assert opposed_by_three("robust") == pytest.approx(6, abs=1e-4)
 
 
+def test_the_status_counts_the_updates_that_were_left_out():
+    rounds = machine(defence="robust")
+    progress = Progress(rounds, "robust", Checkpoint(weights=pack(rounds.weights)))
+    rounds.standings["c"] = Standing(1.0, True)
+    rounds.open(0)
+    progress.record(play(rounds, a=1, b=1, c=1), 0)
+    [summary] = progress.status([]).recent
+    assert (summary.accepted, summary.left_out) == (3, 1)
+
+
 def test_the_published_defences_heed_suspects():
     assert opposed_by_three("median") == pytest.approx(5.5, abs=1e-4)
     assert opposed_by_three("fedavg") == pytest.approx(3.4, abs=1e-4)

@@ -35,6 +35,7 @@ def test_an_attacker_is_named_the_hit_rate_holds_and_the_operator_recovers(tmp_p
         wait_for(lambda: fleet.status()["suspects"] == ["edge-2"], "the attacker to be named")
         named_after = fleet.status()["round"] - began
         assert "oversized" in edges()["edge-2"]["standing"]["reasons"]
+        wait_for(lambda: fleet.status()["training"]["rounds"][-1]["left_out"] == 1, "a round that leaves it out")
         attacked = load.hit_rate_of_next(SAMPLE)
         print(f"\nnamed after {named_after} rounds; hit rate {usual:.3f} before, {attacked:.3f} under attack")
         assert attacked >= usual - SLACK

@@ -5,6 +5,7 @@ import { byId, write } from "./dom.js";
 import { NONE, count, short } from "./format.js";
 
 const chart = new Chart(byId("loss"), "Training loss by round");
+const used = (round) => round.accepted - round.left_out;
 
 export function showTraining({ training, round }, rounds) {
   const learning = training?.task ? training : null;
@@ -12,7 +13,7 @@ export function showTraining({ training, round }, rounds) {
   write("defence", learning ? `${learning.task}, ${learning.defence} defence` : "");
   write("round", learning ? count(round) : NONE);
   write("model", learning?.model_version ? `v${learning.model_version}` : NONE);
-  write("updates", last ? `${last.accepted} of ${last.accepted + last.refused}` : NONE);
+  write("updates", last ? `${used(last)} of ${last.accepted + last.refused}` : NONE);
   write("tolerated", last ? count(learning.tolerated) : NONE);
   write("notice", training?.notice ?? "");
 
@@ -29,7 +30,7 @@ export function showTraining({ training, round }, rounds) {
     describe: (point) => [
       `Round ${count(point.number)}, ${short(point.seconds, 2)} s`,
       `Loss ${point.loss === null ? NONE : short(point.loss, 4)}`,
-      `${point.accepted} updates used, ${point.refused} refused`,
+      `${used(point)} updates used, ${point.left_out} left out, ${point.refused} refused`,
     ],
   });
 }

@@ -39,6 +39,7 @@ class Progress:
                 loss=outcome.loss,
                 accepted=len(outcome.accepted),
                 refused=len(outcome.refused),
+                left_out=len(outcome.accepted) - len(outcome.heeded),
             )
         )
 

@@ -44,8 +44,12 @@ class Outcome:
     loss: float
     accepted: Mapping[str, Contribution]
     refused: Mapping[str, Refusal]
-    #: False if the round left the weights as they were.
-    stepped: bool
+    #: The accepted sites whose updates moved the weights.
+    heeded: Sequence[str]
+
+    @property
+    def stepped(self) -> bool:
+        return bool(self.heeded)
 
 
 @dataclass(slots=True)
@@ -186,13 +190,14 @@ class Rounds:
             self._judge(site, None if found is None else found[row])
         for site, refusal in current.refused.items():
             self._judge(site, [refusal])
-        stepped = self._step(accepted, updates, lengths)
+        heeded = self._step(accepted, updates, lengths)
         self._open = None
         losses = sorted(each.loss for each in accepted.values()) or [0.0]
         loss = losses[len(losses) // 2]
-        return Outcome(current.number, now - current.opened_at, loss, accepted, current.refused, stepped)
+        return Outcome(current.number, now - current.opened_at, loss, accepted, current.refused, heeded)
 
-    def _step(self, accepted: Mapping[str, Contribution], updates: Array, lengths: list[float]) -> bool:
+    def _step(self, accepted: Mapping[str, Contribution], updates: Array, lengths: list[float]) -> list[str]:
+        """Moves the weights, and returns the sites that had a say in it."""
         withstood = self.liars(len(self.expected()))
         heeded = list(accepted)
         if not self.defence.heeds_suspects or self.liars(len(heeded)) < withstood:
@@ -203,15 +208,15 @@ class Rounds:
             # update may be longer than one that an honest site has sent.
             updates = shorten(updates, self._honest_length(lengths, withstood))
         if not heeded:
-            return False
+            return []
         shares = capped_shares([accepted[site].examples for site in heeded])
         step = self.defence.combine(updates, shares, self.liars(len(heeded)))
         with np.errstate(over="ignore"):
             weights = (self.weights + step).astype(np.float32)
         if not np.isfinite(weights).all():
-            return False
+            return []
         self.weights = weights
-        return True
+        return heeded
 
     def _honest_length(self, lengths: list[float], liars: int) -> float:
         if len(lengths) > liars:

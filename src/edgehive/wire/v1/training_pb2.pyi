@@ -71,20 +71,22 @@ class TrainingStatus(_message.Message):
     def __init__(self, round: _Optional[int] = ..., model_version: _Optional[int] = ..., task: _Optional[str] = ..., defence: _Optional[str] = ..., tolerated: _Optional[int] = ..., notice: _Optional[str] = ..., recent: _Optional[_Iterable[_Union[RoundSummary, _Mapping]]] = ..., sites: _Optional[_Iterable[_Union[SiteStanding, _Mapping]]] = ..., kept_versions: _Optional[_Iterable[int]] = ..., receipts: _Optional[_Iterable[_Union[Receipt, _Mapping]]] = ...) -> None: ...
 
 class RoundSummary(_message.Message):
-    __slots__ = ("number", "finished_at", "seconds", "loss", "accepted", "refused")
+    __slots__ = ("number", "finished_at", "seconds", "loss", "accepted", "refused", "left_out")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     FINISHED_AT_FIELD_NUMBER: _ClassVar[int]
     SECONDS_FIELD_NUMBER: _ClassVar[int]
     LOSS_FIELD_NUMBER: _ClassVar[int]
     ACCEPTED_FIELD_NUMBER: _ClassVar[int]
     REFUSED_FIELD_NUMBER: _ClassVar[int]
+    LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
     number: int
     finished_at: float
     seconds: float
     loss: float
     accepted: int
     refused: int
-    def __init__(self, number: _Optional[int] = ..., finished_at: _Optional[float] = ..., seconds: _Optional[float] = ..., loss: _Optional[float] = ..., accepted: _Optional[int] = ..., refused: _Optional[int] = ...) -> None: ...
+    left_out: int
+    def __init__(self, number: _Optional[int] = ..., finished_at: _Optional[float] = ..., seconds: _Optional[float] = ..., loss: _Optional[float] = ..., accepted: _Optional[int] = ..., refused: _Optional[int] = ..., left_out: _Optional[int] = ...) -> None: ...
 
 class SiteStanding(_message.Message):
     __slots__ = ("site", "suspicion", "suspect", "reasons", "quarantined", "last_round")
