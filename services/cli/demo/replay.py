@@ -32,9 +32,13 @@ FLEET_WAIT = 300.0
 
 
 def path_of(key: str) -> str:
+    """The target to ask for. It has no empty query, since the HTTP client would leave out the `?`."""
     if key.startswith(("http://", "https://")):
-        return "/" + quote(key.partition("://")[2], safe="!$%&'()*+,/:;=?@[]~")
-    return quote(key, safe="!$%&'()*+,/:;=?@[]~") if key.startswith("/") else "/objects/" + quote(key, safe="")
+        key = "/" + key.partition("://")[2]
+    if not key.startswith("/"):
+        return "/objects/" + quote(key, safe="")
+    path, _, query = quote(key, safe="!$%&'()*+,/:;=?@[]~").partition("?")
+    return f"{path}?{query}" if query else path
 
 
 @dataclass(frozen=True)
