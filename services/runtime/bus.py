@@ -123,6 +123,7 @@ class Bus:
     async def stop(self) -> None:
         await self.flush()
         self._client.on_disconnect = None
+        self._client.disable_logger()  # It would log the closing of its own socket as an error.
         self.connected = False
         self._client.disconnect()
         # The network thread may be deep in a reconnection delay, and is a daemon: do not wait long for it.

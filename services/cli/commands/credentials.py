@@ -32,7 +32,7 @@ def init(
     for site in [site for site in sites if site_id(site) not in secrets.credentials.revoked]:
         secrets.issue(site, redis_host)
     secrets.save()
-    typer.echo(f"The secrets are in {folder}.")
+    typer.echo(f"The secrets are in {folder.absolute()}")
 
 
 @credentials.command()
