@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 KEEPALIVE = 10
 #: Bytes that may wait in either direction. Past that, messages are dropped and counted.
 BACKLOG = 256 << 20
+#: Seconds after which a retained message is sent again: see `Bus._echo`.
+ECHO = 1.0
 #: Added to each waiting message's size, so that the backlog bounds their number too.
 _OVERHEAD = 4096
 
@@ -107,6 +109,8 @@ class Bus:
             self._meter.count("bus_dropped.backlog" if self.connected else "bus_dropped.offline")
             return False
         self.gate(lambda: self._send(topic, frames))
+        if topic.echoed:
+            self._loop.call_later(ECHO, self._echo, topic, self._retained[topic])
         return True
 
     def start(self) -> None:
@@ -170,8 +174,17 @@ class Bus:
             self._client.subscribe(path, int(topic.reliable))
         for topic, frames in self._retained.items():
             self._send(topic, frames)
+            self._loop.call_later(ECHO, self._echo, topic, frames)
         for callback in self._on_connect:
             callback()
+
+    def _echo(self, topic: Topic[Any], frames: list[bytes]) -> None:
+        """The NATS server stores a retained message after delivering it, and whoever subscribes between gets neither.
+
+        That is common when a fleet connects all at once.
+        """
+        if self._retained[topic] is frames:
+            self.gate(lambda: self._send(topic, frames))
 
     def _lost(self, cause: str) -> None:
         self.connected = False

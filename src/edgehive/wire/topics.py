@@ -51,6 +51,8 @@ class Topic(Generic[M]):
     retained: bool = False
     #: Acknowledged (QoS 1). Otherwise a later message makes up for a lost one.
     reliable: bool = True
+    #: Retained, and sent a second time unless a newer one follows: no later message may come to make up for it.
+    echoed: bool = False
 
     def path(self, sender_id: str = "+", chunk: int | str = "+") -> str:
         return f"{ROOT}/{self.sender}/{sender_id}/{self.kind}/{chunk}"
@@ -70,8 +72,8 @@ TRAINING = Topic(_AGGREGATOR, "status", TrainingStatus, (_COLLECTOR,), 4 * MIB, 
 COMMAND = Topic(_COLLECTOR, "command", Command, (_AGGREGATOR,), 4 * KIB)
 ATTACK = Topic(_COLLECTOR, "attack", AttackOrder, (_INJECTOR,), 64 * KIB)
 FAULTS = Topic(_INJECTOR, "faults", Faults, (_EDGE, _TRAINER, _COLLECTOR), MIB, retained=True)
-PURGES = Topic(_COLLECTOR, "purges", PurgeLog, (_EDGE, _COLLECTOR), MIB, retained=True)
-INVALIDATIONS = Topic(_EDGE, "purges", PurgeLog, (_EDGE,), MIB, retained=True)
+PURGES = Topic(_COLLECTOR, "purges", PurgeLog, (_EDGE, _COLLECTOR), MIB, retained=True, echoed=True)
+INVALIDATIONS = Topic(_EDGE, "purges", PurgeLog, (_EDGE,), MIB, retained=True, echoed=True)
 METRICS = {role: Topic(role, "metrics", Metrics, (_COLLECTOR,), 64 * KIB, retained=True) for role in Role}
 
 TOPICS: list[Topic[Any]] = [each for each in list(globals().values()) if isinstance(each, Topic)]

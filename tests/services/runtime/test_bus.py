@@ -8,7 +8,9 @@ from edgehive.services.runtime.bus import Bus
 from edgehive.wire import topics
 from edgehive.wire.topics import MAIN, Role
 from edgehive.wire.v1.presence_pb2 import Presence
+from edgehive.wire.v1.purge_pb2 import PurgeLog
 from edgehive.wire.v1.training_pb2 import Model
+from tests.support.servers import SITES
 from tests.support.waiting import eventually
 
 
@@ -58,3 +60,26 @@ async def test_a_malformed_message_is_counted_and_dropped(connect):
     await eventually(lambda: meter.counters["bus_dropped.malformed"])
     edge.publish(topics.PRESENCE, Presence(instance=7))
     assert (await eventually(lambda: gateway.heard))[0] == ("edge-1", Presence(instance=7))
+
+
+async def test_edges_that_connect_all_at_once_all_hear_of_each_other(broker):
+    edges = [Bus(broker.settings(Role.EDGE, site), Role.EDGE, site, Meter()) for site in SITES]
+    heard = set()
+    for edge in edges:
+        edge.subscribe(topics.PRESENCE, lambda sender, _, edge=edge: heard.add((edge, sender)))
+        edge.publish(topics.PRESENCE, Presence(online=True))
+    try:
+        for edge in edges:
+            edge.start()
+        await eventually(lambda: len(heard) == len(SITES) ** 2, "every presence")
+    finally:
+        await asyncio.gather(*(edge.stop() for edge in edges))
+
+
+async def test_the_latest_purge_log_is_sent_twice_and_an_earlier_one_never_returns(connect):
+    edge = await connect(Role.EDGE, "edge-1", subscribe=[topics.PURGES])
+    collector = await connect(Role.COLLECTOR)
+    for sequence in (1, 2):
+        collector.publish(topics.PURGES, PurgeLog(sequence=sequence))
+    await eventually(lambda: [log.sequence for _, log in edge.heard][-2:] == [2, 2], "the echo")
+    assert [log.sequence for _, log in edge.heard] in ([1, 2, 2], [2, 2])
