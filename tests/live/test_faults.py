@@ -11,6 +11,7 @@ import redis
 from edgehive.metrics import Source
 from edgehive.services.cli.demo.visitor import Visit
 from tests.support.fleet import edgehive, live_fleet, reachable_status
+from tests.support.servers import program
 from tests.support.traffic import Load, send
 from tests.support.waiting import wait_for
 
@@ -21,9 +22,12 @@ RECOVERY = 30
 SAMPLE, SLACK = 1000, 0.1
 
 
-@pytest.fixture(scope="module")
-def fleet(origin, tmp_path_factory):
-    with live_fleet(tmp_path_factory.mktemp("fleet"), origin=origin.url, capacity="2MiB", allow_faults=True) as fleet:
+@pytest.fixture(scope="module", params=["mosquitto", "nats"])
+def fleet(request, origin, tmp_path_factory):
+    if request.param == "mosquitto":
+        program("mosquitto")
+    settings = {"capacity": "2MiB", "allow_faults": True, "bus": {"embedded": request.param}}
+    with live_fleet(tmp_path_factory.mktemp("fleet"), origin=origin.url, **settings) as fleet:
         yield fleet
 
 
@@ -83,7 +87,7 @@ def test_an_edge_is_cut_off_from_the_bus(fleet, load):
     """The broker withdraws the edge's account, which closes its connection and refuses new ones."""
     accounts = fleet.folder / "broker/passwords"
     if not accounts.exists():
-        pytest.skip("Mosquitto is not installed")
+        pytest.skip("only Mosquitto has a password file")
     whole = accounts.read_text()
     accounts.write_text("".join(line for line in whole.splitlines(True) if not line.startswith("edge.edge-2:")))
     os.kill(fleet.info["pids"]["broker"], signal.SIGHUP)
