@@ -33,7 +33,7 @@ def check_broker(settings: Settings) -> Finding:
     if "refused us" in complaint:
         return failed(complaint, "Correct bus.username and bus.password.")
     if "certificate" in complaint:
-        return failed(complaint, "If it comes from your own authority, name that authority's in bus.ca_file.")
+        return failed(complaint, "If it comes from your own authority, set bus.ca_file to its certificate.")
     return failed(complaint, "Start the broker, or correct bus.url. Without bus.url, `up` starts its own.")
 
 
