@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.servers import Broker, Redis
+from tests.support.traffic import SyntheticOrigin
 
 settings.register_profile(
     "seeded",
@@ -27,6 +28,12 @@ def data():
     if not folder.is_dir():
         pytest.skip("no real traces: set EDGEHIVE_DATA to a folder that holds them")
     return folder
+
+
+@pytest.fixture(scope="module")
+def origin():
+    with SyntheticOrigin() as origin:
+        yield origin
 
 
 @pytest.fixture

@@ -1,16 +1,9 @@
-import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from edgehive.services.cli.demo.replay import path_of
 from edgehive.services.cli.demo.visitor import Visit
-from tests.support.traffic import SyntheticOrigin, send
-
-
-@pytest.fixture(scope="module")
-def origin():
-    with SyntheticOrigin() as origin:
-        yield origin
+from tests.support.traffic import send
 
 
 @given(st.sampled_from(["/a", "/a/", "http://a.example", "a"]), st.text("/?#%.;&=+[]:@\\ aé2F", max_size=8))
