@@ -107,7 +107,7 @@ class Rig:
         return Api(self.collector.url, self.broker.credentials.admin_token).call("POST", "/api/v1/purge", names)
 
     def settle(self, holder, asker):
-        """Returns once `asker` knows of all that `holder` holds now."""
+        """Returns once `asker` knows of all that `holder` has stored since `asker` subscribed to it."""
 
         def known():
             holder.get(marker := self.origin.fixed())

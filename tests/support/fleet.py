@@ -33,8 +33,9 @@ def reachable_status(dashboard):
 
 
 def has_ended(process):
+    """A process shows as a zombie once its first thread is gone, while the others may still hold its sockets."""
     try:
-        return process.status() == psutil.STATUS_ZOMBIE
+        return process.status() == psutil.STATUS_ZOMBIE and process.num_threads() == 1
     except psutil.NoSuchProcess:
         return True
 

@@ -110,6 +110,7 @@ def test_a_sibling_with_corrupt_bodies_is_caught_and_dropped(tmp_path, origin):
         def anew(**cache):
             sibling.kill()
             sibling.start(cache=sibling.settings["cache"] | cache)
+            rig.settle(edge, sibling)  # Until it has subscribed, it would miss the next object's announcement.
 
         assert sibling.get(corrupted(b"body", **digest_of(b"body"))).body == b"body"
         caught()
