@@ -19,7 +19,7 @@ MIN_DEPOSIT = 0.25
 #: A source's record starts as if this many prefetches had gone as predicted, and is halved at this many.
 BENEFIT, HALVE_AT = 4.0, 128
 #: Each time that a source is refused for its record, the record fades by this factor, so it is tried again some day.
-FADE = 0.99
+FADE = 0.999
 MAX_FOLLOWED, MAX_SOURCES = 8192, 1024
 
 
@@ -78,8 +78,9 @@ class Ledger:
         self.unwanted.pop(key, None)
         if entry := self.unused.pop(key, None):
             self._pay(entry, 0.0)
-            entry.precision.used += 1
+            # Any popular object is asked for sooner or later, so a late use says nothing for the guess.
             if not entry.overdue:
+                entry.precision.used += 1
                 entry.size = entry.size or size
                 self._settle(entry, "used")
 
