@@ -19,8 +19,9 @@ _SLOW = len(HALF_LIVES) - 2
 SLACK_MISSES, SLACK_SHARE = 8.0, 0.005
 #: It has yielded altogether once it is behind by this many times the slack more.
 SPAN = 6.0
-#: A site that cooperates lends room to its siblings, which a shadow does not. It may miss this share more for that.
-LENT = 0.3
+#: A site that cooperates lends room to its siblings, and a quiet one lends nearly all of it. A shadow lends none, so
+#: the site may miss this share more.
+LENT = 2.0
 #: In turns. A deficit fades, so that the model is tried again.
 DEFICIT_HALF_LIFE = 128.0
 #: `balanced` aims at this share fewer origin bytes than LRU, as a margin for chance and for the sample's error.

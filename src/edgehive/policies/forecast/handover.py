@@ -15,8 +15,9 @@ from ..base import Siblings
 
 #: How many objects one offer names.
 MIN_OFFER, MAX_OFFER = 4, 64
-#: A copy moves only if it is worth this many times what it displaces, since the move itself costs a sibling fetch.
-MARGIN = 1.5
+#: A copy moves only if both sites think it worth this many times what it displaces. A smaller difference is mostly
+#: the noise in their forecasts, and acting on it loses hits.
+MARGIN = 4.0
 #: A site tells its bar again once it has changed by this factor, and otherwise after so many chances to speak.
 BAR_CHANGE, REPEAT = 1.4, 256
 #: An object that was not taken may be offered again after so many chances to speak.

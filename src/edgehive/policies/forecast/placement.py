@@ -113,7 +113,7 @@ class CopyPlanner:
             if size > self._to_take:
                 continue
             room -= self._capacity.cost(size)
-            while room < 0 and (victim := next(victims, None)) and worth > TAKE * victim[0]:
+            while room < 0 and (victim := next(victims, None)) and worth > handover.MARGIN * victim[0]:
                 room += table.costs.items[victim[1]]
             if room < 0:
                 break
@@ -138,6 +138,3 @@ class CopyPlanner:
         if gossip:
             self._to_give -= sum(gossip.offer.sizes)
         return gossip
-
-
-TAKE = 1.2
