@@ -22,7 +22,7 @@ from .expected import Expected
 from .floor import Floor
 from .history import Batch, DemandHistory, News
 from .index import Keys
-from .placement import CopyPlanner
+from .placement import ROOMY, CopyPlanner
 from .ranking import FEW, MIN_POOL, EvictionQueue
 from .scorer import Scorer
 from .table import WIDTH, ObjectTable, Residents
@@ -30,8 +30,9 @@ from .worth import Appraiser
 
 #: A tick scores once the waiting requests and fleet counts number this share of the residents, or half a batch.
 BATCH_SHARE = 1 / 32
-#: The most requests, and the most counts from the fleet, that wait to be scored.
-MAX_BATCH, MAX_HEARD = 4096, 8192
+#: The most requests, and the most counts from the fleet, that wait to be scored. Requests wait while a batch is scored
+#: between ticks, so such a batch takes no more counts than requests.
+MAX_BATCH, MAX_HEARD = 1024, 8192
 #: When ticks fall behind, an eviction scores first if half a turn of requests, and this many, are waiting.
 MIN_STALE = 64
 #: A large site scores the residents that were just hit only while it must evict for this share of its requests.
@@ -176,7 +177,7 @@ class Forecast(Policy):
         plan = Plan()
         news = len(self._keys) + len(self._fleet_keys)
         if news > min(self._table.residents * BATCH_SHARE, MAX_BATCH // 2) or self._handover.waiting:
-            self._score(now)
+            self._score(now, MAX_HEARD)
             plan = self._placement.plan(self._ranking, self.capacity.amount - self.used, self.siblings)
         if records := self._examples.take():
             self._scorer.review(self._examples.recent[::4])
@@ -280,14 +281,17 @@ class Forecast(Policy):
         spare = appraiser.altruism > 0 and self._handover.is_spare(key, self.siblings)
         return appraiser.one(rate, elsewhere, spare, state[row + field.SIZE], table.expiries.items[slot] - self._now)
 
-    def _score(self, now: float) -> None:
+    def _score(self, now: float, heard: int = MAX_BATCH) -> None:
         table, history, start = self._table, self._history, self._history.clock
         self._update_appraiser(now)
         sizes = np.array(self._sizes, np.int64).clip(1)
         keys = np.array(self._keys, np.uint64)
-        news = News(keys, sizes, np.array(self._fleet_keys, np.uint64), np.array(self._fleet_counts, np.int64))
+        fleet_keys, fleet_counts = self._fleet_keys[:heard], self._fleet_counts[:heard]
+        del self._fleet_keys[:heard], self._fleet_counts[:heard]
+        news = News(keys, sizes, np.array(fleet_keys, np.uint64), np.array(fleet_counts, np.int64))
         released = [slot for key in self._expected.settle(self._unscored, now) if (slot := table.find(key))]
-        due = self._ranking.due(len(keys), self._pressed, now if self._expiring else None)
+        roomy = not self._pressed and self.used < (1 - ROOMY) * self.capacity.amount
+        due = self._ranking.due(len(keys), self._pressed, now if self._expiring else None, roomy=roomy)
         due = np.concatenate([due, self._placement.candidates(), np.array(self._offered + released, np.intp)])
         batch = history.fold(news, due)
         self._floor.full |= self._pressed > 0
@@ -305,7 +309,7 @@ class Forecast(Policy):
         self._note_newcomers(state, history.clock - start)
         self._rank(slots, state)
         table.trim(history.clock, [self._examples.watched, self._placement.runners_up])
-        for waiting in (self._keys, self._sizes, self._times, self._fleet_keys, self._fleet_counts, self._offered):
+        for waiting in (self._keys, self._sizes, self._times, self._offered):
             waiting.clear()
         self._unscored.clear()
         self._pressed = 0

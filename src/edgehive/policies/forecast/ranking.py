@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...models.forecast_schema import Slots
+from ...util.arrays import Singles
 from .table import ObjectTable
 from .worth import EXPIRED
 
@@ -22,6 +23,7 @@ FEW = 768
 #: The cheapest are sought among about this many times as many residents.
 _CHOICE = 32
 _WINDOW = 1 << 14
+_SHIFTS = np.random.default_rng(0).integers(1 << 30, size=_WINDOW, dtype=np.int32)
 
 
 class EvictionQueue:
@@ -35,12 +37,13 @@ class EvictionQueue:
         self._ceiling = -math.inf
         self._pool = MIN_POOL
         self._hand = 0
-        self._window = 0
+        self._part = 0
 
-    def due(self, requests: int, offers: int, expired_by: float | None) -> Slots:
+    def due(self, requests: int, offers: int, expired_by: float | None, *, roomy: bool) -> Slots:
         """The residents to score next: all of them, or the cheapest and the next few in turn.
 
-        With `expired_by`, those that have expired since they were last scored count as cheap.
+        With `expired_by`, those that have expired since they were last scored count as cheap. A `roomy` site
+        will not evict soon, and leaves out the cheapest.
         """
         worth, residents = self._table.worth.array, self._table.residents
         if residents <= FEW and len(worth) <= 4 * _WINDOW:
@@ -50,7 +53,7 @@ class EvictionQueue:
         start = self._hand % len(worth)
         swept = start + np.flatnonzero(worth[start : start + 4 * _WINDOW] < np.inf)[:sweep]
         self._hand = int(swept[-1]) + 1 if len(swept) == sweep else min(start + 4 * _WINDOW, len(worth))
-        return np.concatenate([self._cheapest(self._pool, expired_by), swept])
+        return swept if roomy else np.concatenate([self._cheapest(self._pool, expired_by), swept])
 
     def rebuild(self, slots: Slots) -> None:
         """Starts again from the cheapest of these residents."""
@@ -114,11 +117,16 @@ class EvictionQueue:
         return victims
 
     def _cheapest(self, count: int, expired_by: float | None) -> Slots:
-        """A large table is searched a part at a time, each search going on from where the last one ended."""
+        """A large table is searched a part at a time, each search going on from where the last one ended.
+
+        A part has one slot from each short run. Neighbouring slots were taken at about the same time, and evenly spaced
+        ones may follow a pattern in the requests, so neither would be a fair sample.
+        """
         worth, parts, found = self._table.worth.array, [], 0
-        for _ in range(-(-len(worth) // _WINDOW)):
-            self._window = start = self._window + _WINDOW if self._window + _WINDOW < len(worth) else 0
-            parts.append(start + np.flatnonzero(worth[start : start + _WINDOW] < np.inf))
+        stride = -(-len(worth) // _WINDOW)
+        for _ in range(stride):
+            self._part = (self._part + 1) % stride
+            parts.append(_part_of(worth, self._part, stride))
             if (found := found + len(parts[-1])) >= _CHOICE * count:
                 break
         slots = np.concatenate(parts)
@@ -127,4 +135,18 @@ class EvictionQueue:
         values = worth[slots]
         if expired_by is not None:
             values[self._table.expiries.array[slots] <= expired_by] *= EXPIRED
-        return slots[np.argpartition(values, count - 1)[:count]]
+        # `np.argpartition` is ten times slower when many values are equal, as they are after a restart.
+        limit = np.sort(values)[count - 1]
+        below = slots[values < limit]
+        return np.append(below, slots[values == limit][: count - len(below)])
+
+
+def _part_of(worth: Singles, part: int, stride: int) -> Slots:
+    """The residents in one of `stride` parts, which together cover the table."""
+    if stride == 1:
+        return np.flatnonzero(worth < np.inf)
+    starts = np.arange(0, len(worth), stride)
+    slots = starts + (_SHIFTS[: len(starts)] + part) % stride
+    slots = slots if slots[-1] < len(worth) else slots[:-1]
+    found: Slots = slots[worth.take(slots) < np.inf]
+    return found
