@@ -59,3 +59,18 @@ def test_a_reported_figure_ignores_noise_but_follows_a_change():
             measured.answered(seconds)
         reported.append(measured.gauges("link_{}"))
     assert reported == [{"link_delay_seconds": each} for each in (0.01, 0.01, 0.01, 0.03)]
+
+
+def test_an_untried_sibling_is_given_less_than_half_the_origins_delay():
+    choice, sibling = SourceChoice(link(0.15), 0.5), link(0.002)
+    assert choice.patience(sibling, 100.0) == pytest.approx(0.06)
+    sibling.proven_at = 99.0
+    assert choice.patience(sibling, 100.0) == pytest.approx(0.2)
+    assert SourceChoice(link(0.001), 0.5).patience(link(0.002), 100.0) == pytest.approx(0.2)
+
+
+def test_after_a_silence_one_late_answer_does_move_the_delay():
+    sibling = link(0.002)
+    sibling.doubt()
+    sibling.answered(0.4)
+    assert sibling.delay == 0.4

@@ -20,6 +20,7 @@ from edgehive.wire.topics import MAIN, Role
 from tests.support.fleet import EDGEHIVE
 from tests.support.origin import asking, fetch, finish
 from tests.support.servers import Broker, Redis
+from tests.support.throttle import Throttle
 from tests.support.waiting import wait_for
 
 
@@ -154,3 +155,15 @@ def together(edge, origin, play, requests):
         edge.get(origin.fixed())  # The edge has read every request that was sent before this one.
         release.set()
         return route, [finish(connection) for connection in connections]
+
+
+def throttled_pair(stack, folder, origin, timeout):
+    """Two edges, and the link by which the second reaches the first."""
+    settings = {"edge_hosts": ["127.0.0.0/8"], "cache": {"sibling_timeout": timeout}}
+    rig = stack.enter_context(running_edges(folder, origin, 2, collector=False, **settings))
+    holder, asker = rig.edges
+    holder.stop()
+    link = stack.enter_context(Throttle("127.0.0.2", int(holder.sibling_url.rpartition(":")[2])))
+    holder.start(siblings={"advertise": "127.0.0.2"})
+    wait_for(lambda: link.carried and asker.gauge("siblings") == holder.gauge("siblings") == 1, "the edges to meet")
+    return holder, asker, link

@@ -77,6 +77,7 @@ class Contact:
 
     def succeeded(self) -> None:
         self._failures = 0
+        self.link.proven_at = asyncio.get_running_loop().time()
 
     def failed(self) -> None:
         """A request failed. One that goes on failing rests ever longer, even if it answers its pings."""
@@ -84,6 +85,7 @@ class Contact:
         if self.usable:
             self.usable = False
             self._failures += 1
+            self.link.doubt()
             self.ping_soon()
 
     async def watch(self, first_pause: float) -> None:

@@ -131,7 +131,8 @@ class Exchange:
         key, fields = self.wanted.key, self.wanted.view.fields
         variants = b",".join([b"%016x" % self._index.variant(names, fields) for names in guesses])
         target = query.target(key) if contact.member.protocol else b"/%016x" % key
-        patience = self.choice.timeout if query.progress else self.choice.patience(contact.link) + query.wait
+        now = asyncio.get_running_loop().time()
+        patience = self.choice.timeout if query.progress else self.choice.patience(contact.link, now) + query.wait
         async with asyncio.timeout(patience):
             return await self._connections.get(contact.name, contact.member.url, target, [(VARIANTS, variants), *extra])
 

@@ -62,7 +62,7 @@ class Homes:
 
     async def _ask(self, home: Contact, key: int, claim: Claim, choice: SourceChoice) -> Referral | None:
         began = self._loop.time()
-        async with asyncio.timeout(choice.patience(home.link)):
+        async with asyncio.timeout(choice.patience(home.link, began)):
             reply = await self._neighbourhood.connections.get(home.name, home.member.url, claim_target(key, claim))
         reply.body.close()
         if reply.status != 204:

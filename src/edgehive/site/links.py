@@ -6,7 +6,6 @@ A sibling is preferred unless it is clearly slower, since every byte that it sen
 import math
 from collections import deque
 from dataclasses import dataclass
-from statistics import median_low
 
 #: A transfer shorter than this many bytes says nothing about throughput.
 MEASURABLE = 64 << 10
@@ -16,6 +15,8 @@ TOLERANCE = 1.25
 FAST_ENOUGH = 16e6
 #: For how many seconds a sibling is avoided after the origin has overtaken it. Each repeat doubles it, to the limit.
 FIRST_AVOIDANCE, LONGEST_AVOIDANCE = 60.0, 3600.0
+#: A silent sibling is given this share of the origin's delay, and more if it has answered within so many seconds.
+ORIGIN_SHARE, PROVEN_FOR = 0.4, 60.0
 #: The weight that earlier transfers keep when a new one is measured.
 _MEMORY = 0.7
 #: A reported figure stays as it is while the measurement is within this share of it.
@@ -32,6 +33,8 @@ class Link:
         self.rate: float | None = None
         #: The mean size of recent bodies.
         self.usual_size = 0.0
+        #: When it last answered a request other than a ping.
+        self.proven_at = -math.inf
         self._delays: deque[float] = deque(maxlen=5)
         self._bytes = self._seconds = 0.0
         self._bodies = 0
@@ -41,12 +44,17 @@ class Link:
 
     def answered(self, seconds: float) -> None:
         self._delays.append(seconds)
-        self.delay = median_low(self._delays)
+        self.delay = sorted(self._delays)[(len(self._delays) - 1) // 2]
 
     def failed(self) -> None:
         """Until it answers again, anything else is faster."""
         self._delays.clear()
         self.delay = math.inf
+
+    def doubt(self) -> None:
+        """A request has gone unanswered, so the next measurement of the delay stands alone."""
+        self._delays.clear()
+        self.proven_at = -math.inf
 
     def offered(self, size: int) -> None:
         self._bodies = min(self._bodies + 1, 32)
@@ -103,9 +111,14 @@ class SourceChoice:
         limit = self.origin.time_for(self.origin.usual_size) / 2
         return (link.delay or 0.0) <= min(max(limit, self.slack), self.timeout)
 
-    def patience(self, link: Link) -> float:
-        """How long to wait for a sibling's head. A new connection with TLS takes three round trips."""
-        return min(max(4 * (link.delay or 0.0), 0.4 * (self.origin.delay or 0.0), 2 * self.slack), self.timeout)
+    def patience(self, link: Link, now: float) -> float:
+        """How long to wait for a sibling's head. A new connection with TLS takes three round trips.
+
+        A sibling that has lately answered in time is more likely busy for a moment than slow, so it gets longer.
+        """
+        origin = self.origin.delay or 0.0
+        least = 0.0 if origin >= self.slack and now > link.proven_at + PROVEN_FOR else 2 * self.slack
+        return min(max(4 * (link.delay or 0.0), ORIGIN_SHARE * origin, least), self.timeout)
 
     def window(self, link: Link, remaining: int, first_bytes: int = 0) -> float:
         """For how long to watch a body before judging its pace. TCP needs some round trips to gather speed.

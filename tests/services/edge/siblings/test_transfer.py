@@ -10,26 +10,14 @@ import pytest
 
 from edgehive.http.keys import ObjectKeys
 from edgehive.util.homes import home
-from tests.support.edges import running_edges
+from tests.support.edges import running_edges, throttled_pair
 from tests.support.origin import LONG, File
-from tests.support.throttle import Throttle
 from tests.support.waiting import wait_for
 
 DATA = random.Random(6).randbytes(5_000_000)
 HALF = len(DATA) // 2
 #: How a body can come: whether it has a strong validator, and whether it has a length.
 KINDS = {"validator": ('"1"', True), "no validator": (None, True), "weak": ('W/"1"', True), "no length": ('"1"', False)}
-
-
-def throttled_pair(stack, folder, origin, timeout):
-    settings = {"edge_hosts": ["127.0.0.0/8"], "cache": {"sibling_timeout": timeout}}
-    rig = stack.enter_context(running_edges(folder, origin, 2, collector=False, **settings))
-    holder, asker = rig.edges
-    holder.stop()
-    link = stack.enter_context(Throttle("127.0.0.2", int(holder.sibling_url.rpartition(":")[2])))
-    holder.start(siblings={"advertise": "127.0.0.2"})
-    wait_for(lambda: link.carried and asker.gauge("siblings") == holder.gauge("siblings") == 1, "the edges to meet")
-    return holder, asker, link
 
 
 @pytest.fixture(scope="module")
@@ -170,3 +158,16 @@ def test_a_silent_home_costs_one_bounded_wait_and_its_copies_count_again_when_it
     link.mend()
     wait_for(lambda: asker.gauge("siblings") == 1, "the link to count as up")
     assert "detail=sibling" in asker.get(held).cache_status
+
+
+@pytest.mark.slow
+def test_a_sibling_that_has_turned_slow_to_answer_is_waited_for_once(pair, origin):
+    holder, asker, link = pair
+    routes = [origin.fixed() for _ in range(3)]
+    for route in routes:
+        holder.get(route)
+    link.delay = 3.0
+    asker.get(routes[0])
+    wait_for(lambda: asker.gauge("link_delay_seconds.edge-1") > 2, "a ping to measure the new delay", 20)
+    assert {asker.get(route).cache_status for route in routes[1:]} == {"edge-2; fwd=uri-miss; stored"}
+    assert asker.counter("sibling_fetches.failed") == 1
