@@ -5,7 +5,7 @@ export ORT_DISABLE_TELEMETRY := 1
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 PROTOC := $(BIN)/python -m grpc_tools.protoc -I proto $(wildcard proto/edgehive/wire/v1/*.proto)
 
-.PHONY: demo setup dev test test-slow test-long check format proto
+.PHONY: demo setup dev test test-slow test-shuffled test-long check format proto
 
 demo: setup
 	$(BIN)/edgehive demo --story
@@ -26,6 +26,11 @@ test: dev
 
 test-slow: dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "slow and not long"
+
+# `make test-shuffled SEED=N` repeats an order.
+test-shuffled: dev
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not long and not docker" \
+	  --random-order-seed=$(or $(SEED),$(shell date +%s))
 
 test-long: dev
 	$(BIN)/pytest -m long

@@ -222,10 +222,13 @@ def test_a_checkpoint_is_corrupt(fleet, load):
     wait_for(lambda: fleet.status()["round"] > reached, "rounds to carry on", RECOVERY)
 
 
-def test_an_edge_serves_corrupt_bodies_to_siblings(fleet, steady):
-    """Last, because the others shun this edge from now on, and because an audit finds it out only afterwards."""
-    started = edgehive("attack", "start", "corrupt", "--edge", "edge-1", "--state-dir", fleet.folder)
-    assert started.returncode == 0, started.stderr
-    for edge in ("edge-2", "edge-3"):
-        ready = fleet.info["admin"][edge] + "/readyz"
-        wait_for(lambda url=ready: httpx.get(url).json()["gauges"]["distrusted_siblings"] >= 1, f"{edge} to notice")
+@pytest.mark.slow
+def test_an_edge_serves_corrupt_bodies_to_siblings(origin, tmp_path):
+    """It has a fleet of its own: an audit finds the edge out only afterwards, and the others then shun it for good."""
+    settings = {"origin": origin.url, "capacity": "2MiB", "allow_faults": True, "policy": "lru"}
+    with live_fleet(tmp_path, **settings) as fleet, Load(fleet.gateway, fleet.edges, rate=300):
+        started = edgehive("attack", "start", "corrupt", "--edge", "edge-1", "--state-dir", fleet.folder)
+        assert started.returncode == 0, started.stderr
+        for edge in ("edge-2", "edge-3"):
+            ready = fleet.info["admin"][edge] + "/readyz"
+            wait_for(lambda url=ready: httpx.get(url).json()["gauges"]["distrusted_siblings"] >= 1, f"{edge} to notice")

@@ -84,10 +84,10 @@ def test_a_purge_from_either_machine_reaches_both(hub, site):
 
 
 def test_a_site_sees_the_fleet_but_holds_none_of_the_hubs_powers(hub, site):
-    assert sorted(each["id"] for each in json.loads(site.output_of("status", "--json"))["edges"]) == [
-        "edge-1",
-        "library",
-    ]
+    def listed():
+        return {each["id"] for each in json.loads(site.output_of("status", "--json"))["edges"]}
+
+    wait_for(lambda: listed() >= {"edge-1", "library"}, "both edges to be listed")
     assert "run it on the hub" in site.run("quarantine", "edge-1").stderr
     assert "needs a hub" in site.run("invite", "ship").stderr
     assert fetch(site.info["dashboard"], "/api/v1/purge", "POST", b'{"prefixes": ["/"]}').status == 401
@@ -112,7 +112,7 @@ def test_siblings_need_a_certificate_and_the_bus_speaks_tls(hub, site):
 
 
 def test_each_kind_of_bad_token_gets_its_own_refusal(hub, site, tmp_path):
-    good = Invitation.parse(hub.output_of("invite", "ship"))
+    good = Invitation.parse(hub.output_of("invite", "ferry"))
     tokens = {
         "has been used already": site.token,
         "has expired": hub.output_of("invite", "late", "--expires", "1ms"),
