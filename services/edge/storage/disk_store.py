@@ -45,8 +45,8 @@ WRITE_BACKLOG, ADMISSION_WAIT = 16 << 20, 1.0
 INTERVAL = 1.0
 #: After a failed write, nothing is admitted for this many seconds.
 _REST = 1.0
-#: A start goes on without Redis after this many seconds, and gives up a segment after this many failures to read it.
-_REDIS_WAIT, _READ_TRIES = 0.5, 120
+#: A start gives up a segment after this many failures to read it.
+_READ_TRIES = 120
 
 
 class DiskStore:
@@ -80,7 +80,6 @@ class DiskStore:
         self._saved, self._state, self._state_due = StateFile(), b"", False
         #: A purge could not be noted on the disk.
         self._lost_purge = False
-        self._serial_key, self._serial_in_redis = link.prefix + b"serial", 0
         self._unsynced: set[Segment] = set()
         self._work, self._flushing = asyncio.Event(), asyncio.Lock()
         self._timer: asyncio.TimerHandle | None = None
@@ -97,12 +96,11 @@ class DiskStore:
             except OSError as error:
                 self._health.failed(f"open the store in {self._folder}, so nothing is stored until it can be", error)
                 await asyncio.sleep(INTERVAL)
-        with suppress(RedisUnavailableError, ValueError):
-            self._serial_in_redis = int(await self._link.call("GET", self._serial_key, patience=_REDIS_WAIT) or 0)
+        serial_in_redis = await self._listings.load_serial()
         self._saved = saved or StateFile()
         self._state = self._saved.state
-        trusted = not self._unrestored or (bool(saved) and intact and self._saved.serial >= self._serial_in_redis)
-        self._saved = self._saved._replace(serial=max(self._saved.serial, self._serial_in_redis))
+        trusted = not self._unrestored or (bool(saved) and intact and self._saved.serial >= serial_in_redis)
+        self._saved = self._saved._replace(serial=max(self._saved.serial, serial_in_redis))
         await self.measure_disk()
         return SavedState(self._state or None, trusted)
 
@@ -428,27 +426,8 @@ class DiskStore:
             await asyncio.sleep(INTERVAL)
 
     async def _update_redis(self) -> list[Segment]:
-        """Sends the listings that are in memory. Returns the other segments whose listings Redis lacks."""
-        if (serial := self._saved.serial + self._lost_purge) != self._serial_in_redis:
-            await self._link.call("SET", self._serial_key, serial)
-            self._serial_in_redis = serial
-        names = await self._listings.names()
-        segments, missing = list(self.log.segments.values()), []
-        await self._listings.remove(names - {segment.name for segment in (*segments, *self._unrestored)})
-        for segment in segments:
-            if segment.name not in names:
-                segment.listed = 0
-            if segment.listing is None:
-                if segment.listed < segment.count:
-                    missing.append(segment)
-            # A growing listing is sent whenever it has doubled, which bounds what Redis must write.
-            elif self.log.is_open(segment):
-                if segment.count >= 2 * segment.listed:
-                    await self._listings.put(segment, segment.listing)
-            else:
-                await self._listings.put(segment, segment.listing)
-                segment.listing = None
-        return missing
+        await self._listings.save_serial(self._saved.serial + self._lost_purge)
+        return await self._listings.update(self.log, self._unrestored)
 
     async def _apart(self, action: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._writer, action)
