@@ -30,7 +30,6 @@ from .logs import configure_logging
 Held = TypeVar("Held")
 T = TypeVar("T")
 
-LOWEST_PRIORITY = 19
 #: A child that has not been needed for this many seconds is ended. Starting another takes a few seconds.
 IDLE_SECONDS = 45.0
 _LENGTH = struct.Struct("<Q")
@@ -59,7 +58,7 @@ class ModelProcess(Generic[Held]):
     def is_running(self) -> bool:
         return self._child is not None and self._child.returncode is None
 
-    async def start(self) -> None:
+    async def start(self, *, idly: bool = False) -> None:
         await self.stop()
         ours, theirs = socket.socketpair()
         with theirs:
@@ -67,17 +66,20 @@ class ModelProcess(Generic[Held]):
             command = (sys.executable, "-P", "-m", __name__, *self._arguments)
             self._child = await asyncio.create_subprocess_exec(*command, stdin=theirs.fileno())
         try:
-            await self.call(self._build)  # type: ignore[arg-type]
+            await self.call(self._build, idly=idly)  # type: ignore[arg-type]
         except BaseException:
             await self.stop()
             raise
 
-    async def call(self, action: Callable[[Held], T], niceness: int = 0, *, keeps_alive: bool = True) -> T:
-        """Runs `action` on the held object, and returns its result or raises its exception here."""
+    async def call(self, action: Callable[[Held], T], *, idly: bool = False, keeps_alive: bool = True) -> T:
+        """Runs `action` on the held object, and returns its result or raises its exception here.
+
+        With `idly`, it gets the processor only when nothing else wants it.
+        """
         assert self._streams is not None, "the child has not been started"
         reader, writer = self._streams
         try:
-            writer.write(_frame((action, niceness)))
+            writer.write(_frame((action, idly)))
             (length,) = _LENGTH.unpack(await reader.readexactly(_LENGTH.size))
             error, result = pickle.loads(await reader.readexactly(length))
         except (EOFError, OSError, RuntimeError):  # uvloop raises the last for a write to a closed socket.
@@ -109,6 +111,16 @@ def _frame(message: object) -> bytes:
     return _LENGTH.pack(len(data)) + data
 
 
+def _yield_to_all() -> None:
+    """On Linux this affects the calling thread only.
+
+    At the lowest niceness a thread still takes 1.5% of a busy core, in slices long enough to double a hit's p99.
+    """
+    os.nice(19)
+    with suppress(AttributeError, OSError):
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+
+
 def _serve_parent() -> None:
     """Each call runs on a new thread, so that it has a priority of its own and the parent's end is noticed at once."""
     parent = socket.socket(fileno=0)
@@ -117,8 +129,9 @@ def _serve_parent() -> None:
 
     def run(request: bytes) -> None:
         try:
-            action, niceness = pickle.loads(request)
-            os.nice(niceness)  # On Linux this affects the calling thread only.
+            action, idly = pickle.loads(request)
+            if idly:
+                _yield_to_all()
             if held:
                 reply = _frame((None, action(held[0])))
             else:

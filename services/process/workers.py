@@ -1,7 +1,6 @@
 """Extra processes of one service, which share its port, are restarted when they die, and die with it."""
 
 import asyncio
-import gc
 import json
 import logging
 import os
@@ -16,6 +15,7 @@ from functools import partial
 from ..settings import Settings
 from ..settings.net import listen
 from ..settings.root import missing
+from .garbage import GarbagePacer
 from .reloading import Reloader
 
 log = logging.getLogger(__name__)
@@ -38,10 +38,8 @@ def content_listener(settings: Settings, workers: int) -> socket.socket:
 
 
 def prepare_to_serve(settings: Settings) -> None:
-    """Call it once everything is imported."""
-    # A full collection would walk every imported module, and stall requests for tens of milliseconds.
-    gc.freeze()
-    gc.set_threshold(5000)
+    """Call it on the event loop, once everything is imported."""
+    GarbagePacer().start()
     # The usual soft limit of 1,024 open files would cap connections far below `max_connections`.
     wanted = 2 * settings.web.max_connections + 4096
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)

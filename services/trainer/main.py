@@ -19,7 +19,7 @@ from edgehive.wire.topics import ROUND, UPDATE
 from edgehive.wire.v1.training_pb2 import Round, Update
 
 from ..process.faults import FaultSwitch, Misbehaviour
-from ..process.learning import LOWEST_PRIORITY, ChildDied, ModelProcess
+from ..process.learning import ChildDied, ModelProcess
 from ..process.service import Service
 from ..process.site_log import SiteLog
 from ..process.site_redis import connect_redis
@@ -38,7 +38,7 @@ _BATCH, _CATCH_UP = 256, 2.0
 _REPLAY = 60.0
 #: If traffic goes on and the next round is this many seconds overdue, our update may have been lost.
 _REPEAT_AFTER = 10.0
-#: The first updates are trained at normal priority. They import much of torch, and give the fleet its first models.
+#: The first updates are trained at normal priority, since they give the fleet its first models.
 _EAGER_UPDATES = 3
 
 
@@ -65,6 +65,10 @@ class Trainer:
         self._repeat_at = 0.0
         self._redis_is_down = False
         service.bus.subscribe(ROUND, self._on_round)
+
+    @property
+    def _idly(self) -> bool:
+        return self._service.meter.counters["updates"] >= _EAGER_UPDATES
 
     async def run(self) -> None:
         try:
@@ -95,7 +99,7 @@ class Trainer:
         await self._learner.stop_if_idle()
 
     async def _wake(self) -> None:
-        await self._learner.start()
+        await self._learner.start(idly=self._idly)
         self._misbehaviour = None
         self._log.rewind()
         await self._follow(_REPLAY)
@@ -115,7 +119,8 @@ class Trainer:
         has_read, until = False, time.monotonic() + seconds
         while entries := await self._from_redis(self._log.read(_BATCH)):
             has_read = self._is_behind = True
-            if unreadable := await self._learner.call(methodcaller("ingest", entries), keeps_alive=False):
+            ingest = methodcaller("ingest", entries)
+            if unreadable := await self._learner.call(ingest, idly=self._idly, keeps_alive=False):
                 self._service.meter.count("records_skipped", unreadable)
             if len(entries) < _BATCH or time.monotonic() > until:
                 break
@@ -135,9 +140,8 @@ class Trainer:
     async def _train(self, call: Round) -> Update:
         if not self._learner.is_running:
             return Update(round=call.number)
-        niceness = LOWEST_PRIORITY if self._service.meter.counters["updates"] >= _EAGER_UPDATES else 0
         self._is_behind = False
-        answer: Update = await self._learner.call(methodcaller("answer", call), niceness)
+        answer: Update = await self._learner.call(methodcaller("answer", call), idly=self._idly)
         return answer
 
     async def _respond(self, call: Round) -> None:

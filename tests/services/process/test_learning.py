@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from edgehive.services.process import learning
-from edgehive.services.process.learning import LOWEST_PRIORITY, ChildDied, ModelProcess, load_task
+from edgehive.services.process.learning import ChildDied, ModelProcess, load_task
 from edgehive.util.errors import EdgeHiveError
 
 
@@ -23,7 +23,7 @@ async def child():
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a whole process has one priority")
 async def test_each_call_has_a_priority_of_its_own(child):
     before = os.nice(0)
-    assert await child.call(methodcaller("nice", 0), LOWEST_PRIORITY) == 19
+    assert await child.call(methodcaller("sched_getscheduler", 0), idly=True) == os.SCHED_IDLE
     assert await child.call(methodcaller("nice", 0)) == before == os.nice(0)
 
 
