@@ -64,6 +64,8 @@ class PolicyRunner:
         self._lock = asyncio.Lock()
         self._thread = ThreadPoolExecutor(1, "policy")
         self._requests: list[Hit] = []
+        #: The keys and sizes of requests that the policy has seen, and the shadow has not.
+        self._unshadowed: tuple[list[int], list[int]] = [], []
         self._deferred: deque[Callable[[], object]] = deque()
         self._woken = asyncio.Event()
         self._offered = asyncio.Event()
@@ -98,13 +100,10 @@ class PolicyRunner:
             except TimeoutError:
                 self.forget(key)
                 return False
-        else:
-            await self._lock.acquire()
-        try:
+            self._lock.release()  # Nothing is awaited from here on, so nobody else can take the site.
+        if self._deferred:
             self._catch_up()
-            return self._offer(self.site.admit, key, size, ttl)
-        finally:
-            self._lock.release()
+        return self._offer(self.site.admit, key, size, ttl)
 
     async def restore(self, key: int, size: int) -> bool:
         async with self._lock:
@@ -167,7 +166,7 @@ class PolicyRunner:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._woken.wait(), IDLE_PAUSE)
             self._woken.clear()
-            if tick := await self.apart(self._step, lambda tick: self._evict(tick.evict if tick else ())):
+            if self._has_work() and (tick := await self.apart(self._step, self._evict_for)):
                 self.on_change()
                 on_tick(tick)
             await asyncio.sleep(BUSY_PAUSE)
@@ -206,7 +205,7 @@ class PolicyRunner:
     def _is_huge(self, size: int) -> bool:
         policy = self.site.policy
         needed = policy.used + policy.capacity.cost(size) - policy.capacity.amount
-        return needed * len(policy.residents) > EVICT_BATCH * policy.used
+        return needed > 0 and needed * len(policy.residents) > EVICT_BATCH * policy.used
 
     async def _admit_huge(self, key: int, size: int, ttl: float) -> bool:
         async with self._lock:
@@ -236,9 +235,21 @@ class PolicyRunner:
         if self._on_credit:  # One of these may yet be admitted from the queue, though the store has lost it.
             self._deferred.extend(partial(self.site.remove, key) for key in keys)
 
+    def _evict_for(self, tick: Tick | None) -> None:
+        self._evict(tick.evict if tick else ())
+
+    def _has_work(self) -> bool:
+        """Whether a step could lead to a tick. A change of threads costs as much as several requests."""
+        now = time.time()
+        if self._lock.locked() or self._requests or not 0 <= now - self._last_tick < IDLE_PAUSE:
+            return True
+        self._show_shadow()
+        return self.site.due(now)
+
     def _step(self) -> Tick | None:
         try:
             self._show_requests()
+            self._show_shadow()
             now = time.time()
             if not self.site.due(now) and 0 <= now - self._last_tick < IDLE_PAUSE:
                 return None
@@ -258,9 +269,24 @@ class PolicyRunner:
         count = len(self._requests)
         requests = self._requests[:count]
         del self._requests[:count]
-        if requests:
+        all_keys, all_sizes = self._unshadowed
+        if count == 1:
+            key, size, user, header = requests[0]
+            self.site.observe(key, size, time.time(), self._users.identify_one(user, header))
+            all_keys.append(key)
+            all_sizes.append(size)
+        elif requests:
             keys, sizes, users, features = zip(*requests, strict=True)
             self.site.observe_many(keys, sizes, self._users.identify(users, features), time.time())
+            all_keys += keys
+            all_sizes += sizes
+        if len(all_keys) >= SHOW_BATCH:
+            self._show_shadow()
+
+    def _show_shadow(self) -> None:
+        """The shadow decides nothing, so it can wait for a batch."""
+        (keys, sizes), self._unshadowed = self._unshadowed, ([], [])
+        if keys:
             self._shadow.serve(keys, sizes, time.time())
 
     def _catch_up(self) -> None:

@@ -31,6 +31,9 @@ class Users:
                     self._learn(number, parse_features(text.split(b",")))
         return numbers
 
+    def identify_one(self, user: bytes, features: bytes | None) -> int:
+        return self.identify([user], [features])[0] if features or len(user) > _SHORT else self._recent(user)
+
     def _learn(self, user: int, features: Sequence[float]) -> None:
         if len(features) != len(next(iter(self.profiles.values()), features)):
             return

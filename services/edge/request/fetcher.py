@@ -1,7 +1,7 @@
 """The fetch phase: asks the best source, which is a sibling if one can help and else the origin, and stores."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -38,6 +38,7 @@ MAX_BACKGROUND = 64
 _VERSION_ATTEMPTS = 4
 #: A body of up to this size must arrive whole before it replaces a stale response that could stand in for it.
 _GATHERED = 128 << 10
+_PERSONAL = NoCacheReason.AUTHORIZATION, NoCacheReason.COOKIE
 
 
 @dataclass(slots=True)
@@ -185,11 +186,11 @@ class Fetcher:
         if stale and decide_stale(req.facts(), stale.meta, status, time.time(), self._rulebook.grace):
             return FetchResult(upstream, None)
         verdict = self.miss_handler.judge(req, status, reply.fields, upstream)
-        if req.key in self._index and not isinstance(verdict, NoCacheReason):
+        if not isinstance(verdict, NoCacheReason) and req.key in self._index:
             verdict = await self.miss_handler.inherit_vary(req, verdict)
             if self._index.ledger.covers(req.key, verdict) and not upstream.relation:
                 verdict = NoCacheReason.PURGED
-        if self.miss_handler.memory.exhausted and not (isinstance(upstream.body, bytes) or upstream.relation):
+        if not (isinstance(upstream.body, bytes) or upstream.relation) and self.miss_handler.memory.exhausted:
             self._history.refused(req.key, NoCacheReason.MEMORY)
             fetched = FetchResult(upstream, None, NoCacheReason.MEMORY)
         elif isinstance(verdict, NoCacheReason) and (status != 200 or not req.view.conditions):
@@ -199,8 +200,7 @@ class Fetcher:
             miss = await self.miss_handler.take(req, upstream, verdict)
             fetched = FetchResult(upstream, miss, miss.refusal)
         # What one client is told, because of its credentials or its own mistake, says nothing of what is stored.
-        personal = fetched.refusal in (NoCacheReason.AUTHORIZATION, NoCacheReason.COOKIE)
-        if stale and not personal and (status < 400 or status in (404, 410)):
+        if stale and fetched.refusal not in _PERSONAL and (status < 400 or status in (404, 410)):
             self._index.remove(stale)
         return fetched
 
@@ -242,20 +242,18 @@ class Fetcher:
             await upstream.gather(_GATHERED)
         return await self.absorb(req, upstream, entry)
 
-    async def _from_best_source(
+    def _from_best_source(
         self, req: CacheRequest, need: Need, conditions: Headers, accept: Callable[[UpstreamResponse], bool]
-    ) -> UpstreamResponse:
+    ) -> Awaitable[UpstreamResponse]:
+        def ask_origin(instead: Headers | None) -> Awaitable[UpstreamResponse]:
+            return self.origin_client.fetch(req, conditions if instead is None else instead, span=need.range)
+
         view = req.view
-        shareable = view.wanted == NO_DIRECTIVES and req.method == b"GET" and b"authorization" not in view.fields
-        shareable = shareable and not (req.waited_in_vain or self._history.expects_refusal(req))
-
-        async def ask_origin(instead: Headers | None) -> UpstreamResponse:
-            extra = conditions if instead is None else instead
-            upstream = await self.origin_client.fetch(req, [*extra, (b"Range", need.range)] if need.range else extra)
-            upstream.ranged = need.range is not None
-            return upstream
-
-        return await (self._peers.fetch(req, need, accept, ask_origin) if shareable else ask_origin(None))
+        if self._peers.alone or view.wanted != NO_DIRECTIVES or req.method != b"GET" or b"authorization" in view.fields:
+            return ask_origin(None)
+        if req.waited_in_vain or self._history.expects_refusal(req):
+            return ask_origin(None)
+        return self._peers.fetch(req, need, accept, ask_origin)
 
     async def _refresh(self, req: CacheRequest, lock_key: LockKey, entry: CacheEntry, content: CachedContent) -> None:
         try:

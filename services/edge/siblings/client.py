@@ -47,12 +47,14 @@ class SiblingClient:
         self._index, self._origin_client = cache_index, origin_client
         self._loop = asyncio.get_running_loop()
 
+    @property
+    def alone(self) -> bool:
+        # An edge whose siblings are all behind NAT can ask none of them, but they may follow its fetches.
+        return not (self._neighbourhood.siblings or self._neighbourhood.reached)
+
     async def fetch(
         self, req: CacheRequest, need: Need, accept: Callable[[UpstreamResponse], bool], ask_origin: AskOrigin
     ) -> UpstreamResponse:
-        # An edge whose siblings are all behind NAT can ask none of them, but they may follow its fetches.
-        if not (self._neighbourhood.siblings or self._neighbourhood.reached):
-            return await ask_origin(None)
         held = self._index.select(req.key, req.view.fields) if need.purpose is Purpose.VALIDATE else None
         if held and held.meta.freshness.never_fresh:
             return await ask_origin(None)
@@ -81,11 +83,12 @@ class SiblingClient:
                 self.own.end(req)
 
     def settled(self, req: CacheRequest, shared: tuple[CacheEntry, CachedContent] | None, *, answered: bool) -> None:
-        freshness = shared[0].meta.freshness if shared else None
-        if shared and freshness and freshness.expires > req.began and not freshness.never_fresh:
-            self.own.arrived(shared[0])
-        if shared and not shared[0].resident and self._neighbourhood.reached:
-            self.own.keep(*shared)
+        if shared and self._neighbourhood.reached:
+            freshness = shared[0].meta.freshness
+            if freshness.expires > req.began and not freshness.never_fresh:
+                self.own.arrived(shared[0])
+            if not shared[0].resident:
+                self.own.keep(*shared)
         # What a prefetch turns down may well be shareable, so those who waited for it should claim again.
         unusable = shared is None and req.request is not None
         self.own.end(req, (State.UNSHARED if answered else State.FAILED) if unusable else None)

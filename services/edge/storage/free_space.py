@@ -17,6 +17,7 @@ class FreeSpace:
         self.wanted = 0
         self._folder = folder
         self._peak = 0
+        self._reserve = _LEAST_RESERVE
 
     def measure(self) -> int:
         """On a thread. Raises OSError."""
@@ -27,6 +28,7 @@ class FreeSpace:
         """`used` is the size of the store."""
         self.free = free
         self._peak = used if self.spare > self._reserve else max(self._peak, used)
+        self._reserve = max(min(_RESERVE, int(_RESERVE_SHARE * self._peak)), _LEAST_RESERVE)
 
     @property
     def spare(self) -> int:
@@ -39,7 +41,3 @@ class FreeSpace:
     def to_release(self, used: int) -> int:
         """How many bytes the store should give up."""
         return min(self._reserve // 4 + self.wanted - self.spare, used - int(_FLOOR * self._peak))
-
-    @property
-    def _reserve(self) -> int:
-        return max(min(_RESERVE, int(_RESERVE_SHARE * self._peak)), _LEAST_RESERVE)

@@ -71,7 +71,8 @@ class CacheIndex:
 
     def variants(self, key: int) -> tuple[CacheEntry, ...]:
         """The entries of a URL, newest first. Their `meta.url` and `meta.tags` may be empty until `load`."""
-        return tuple(map(self._entry, self.table.slots(key)))
+        slots = self.table.slots(key)
+        return tuple(map(self._entry, slots)) if slots else ()
 
     def url_of(self, key: int) -> bytes | None:
         """The URL of a stored object, if it can be had without waiting."""

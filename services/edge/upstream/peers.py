@@ -36,6 +36,10 @@ AskOrigin = Callable[[Headers | None], Awaitable[UpstreamResponse]]
 
 
 class Peers(Protocol):
+    @property
+    def alone(self) -> bool:
+        """Whether there is no edge to ask, and none that could wait for this one. `fetch` is then of no use."""
+
     async def fetch(
         self, req: CacheRequest, need: Need, accept: Callable[[UpstreamResponse], bool], ask_origin: AskOrigin
     ) -> UpstreamResponse:

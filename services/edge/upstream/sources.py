@@ -6,7 +6,7 @@ import time
 from edgehive.http.fields import Headers
 from edgehive.http.provenance import FIELD, Provenance
 
-from ...http.client.pool import Unreachable, Upstream
+from ...http.client.pool import Unreachable
 from ...http.client.proxy import Origins
 from ...http.errors import UpstreamError
 from ...http.syntax import index
@@ -38,14 +38,28 @@ class OriginClient:
         if self._parent_id:
             self._roster = Roster(service)
 
-    async def fetch(self, req: CacheRequest, extra: Headers, *, direct: bool = False) -> UpstreamResponse:
-        """Raises UpstreamError if no response begins. A parent that fails is passed over."""
-        began = time.monotonic()
+    async def fetch(
+        self, req: CacheRequest, extra: Headers, *, direct: bool = False, span: bytes | None = None
+    ) -> UpstreamResponse:
+        """Raises UpstreamError if no response begins. A parent that fails is passed over. `span` is a Range."""
+        began, extra = time.monotonic(), [*extra, (b"Range", span)] if span else extra
         try:
-            upstream = await self._fetch(req, extra, direct)
+            upstream = await self._ask_parent(req, extra) if self._parent_id and not direct else None
+            if upstream is None:
+                requested, inform = Moment.now(), req.request.inform if req.request else None
+                origin, headers, rule = self._origins[req.vhost], req.view.headers + extra, req.rule
+                host = req.view.fields.get(b"host")
+                reply = await origin.fetch(req.method, req.target, headers, host=host, inform=inform)
+                if rule.follow_redirects:
+                    reply = await self.redirects.follow(req, origin.url, headers, reply)
+                if b"set-cookie" in reply.fields and rule.filters_cookies:
+                    reply.headers = rule.without_ignored(reply.headers, b"set-cookie")
+                    reply.fields = index(reply.headers)
+                upstream = UpstreamResponse.of(reply, requested)
         except UpstreamError:
             self.links[req.vhost].failed()
             raise
+        upstream.ranged = span is not None
         self.links.observe(req.vhost, time.monotonic() - began, upstream)
         return upstream
 
@@ -53,24 +67,10 @@ class OriginClient:
         """Whether every backend of a vhost's origin is known to give no answer. A probe notices when one is back."""
         return self._origins[vhost].sick
 
-    async def _fetch(self, req: CacheRequest, extra: Headers, direct: bool) -> UpstreamResponse:
-        presence = self._roster.edges.get(self._parent_id) if self._parent_id and not direct else None
+    async def _ask_parent(self, req: CacheRequest, extra: Headers) -> UpstreamResponse | None:
+        presence, loop, requested = self._roster.edges.get(self._parent_id), asyncio.get_running_loop(), Moment.now()
         parent = self._connections.pool(presence.sibling_url) if presence and presence.sibling_url else None
-        if parent and (upstream := await self._ask_parent(parent, req, extra)):
-            return upstream
-        requested, inform = Moment.now(), req.request.inform if req.request else None
-        origin, headers, rule = self._origins[req.vhost], req.view.headers + extra, req.rule
-        reply = await origin.fetch(req.method, req.target, headers, host=req.view.fields.get(b"host"), inform=inform)
-        if rule.follow_redirects:
-            reply = await self.redirects.follow(req, origin.url, headers, reply)
-        if rule.filters_cookies and b"set-cookie" in reply.fields:
-            reply.headers = rule.without_ignored(reply.headers, b"set-cookie")
-            reply.fields = index(reply.headers)
-        return UpstreamResponse.of(reply, requested)
-
-    async def _ask_parent(self, parent: Upstream, req: CacheRequest, extra: Headers) -> UpstreamResponse | None:
-        loop, requested = asyncio.get_running_loop(), Moment.now()
-        if loop.time() < self._parent_rests_until:
+        if not parent or loop.time() < self._parent_rests_until:
             return None
         proof = [
             (SIGNATURE, self._connections.signer.sign(self._parent_id, req.vhost, req.target)),

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from statistics import median_low
 
@@ -102,7 +103,7 @@ class DemandSum:
         total = self._bounded_sum()
         self._rank(total)
         limit = int((balance + BORROWED * BYTES_PER_SECOND) / KEY_BYTES) if quiet else MAX_KEYS
-        kept = dict(total.most_common(limit)) if len(total) > limit else total
+        kept = dict(total.most_common()[:limit]) if len(total) > limit else total
         if quiet:
             self._allowance.spend(MESSAGE_BYTES + KEY_BYTES * len(kept))
         return FleetDemand(keys=kept.keys(), counts=kept.values(), sites=len(self._sites)) if kept else None
@@ -127,18 +128,29 @@ class DemandSum:
         self._witnesses.sift({name: site.waiting for name, site in self._sites.items() if site.claimed >= 1}, cap)
         for site in self._sites.values():
             allowance = max(int(MAX_WEIGHT * typical - site.counted), MIN_ALLOWANCE)
-            for key, claim in site.waiting.items():
-                count = min(claim, cap, allowance)
-                if count > 0:
-                    total[key] = total.get(key, 0) + count
-                    allowance -= count
-                    site.counted += count
-            site.waiting.clear()
+            if site.waiting:
+                counts = _within(site.waiting, cap, allowance)
+                site.counted += sum(counts.values())
+                total.update(counts)
+                site.waiting.clear()
         return total
 
     def _rank(self, total: Counter[int]) -> None:
         self._totals.update(total)
         if len(self._totals) > MAX_RANKED:
             # Halving lets newly popular objects overtake those that were popular long ago.
-            best = self._totals.most_common(MAX_RANKED // 2)
+            best = self._totals.most_common()[: MAX_RANKED // 2]
             self._totals = Counter({key: (count + 1) // 2 for key, count in best})
+
+
+def _within(claims: Mapping[int, int], cap: int, allowance: int) -> dict[int, int]:
+    """The claims, each cut to `cap`, for as long as the allowance lasts."""
+    counts = {key: claim if claim < cap else cap for key, claim in claims.items() if claim > 0}
+    if sum(counts.values()) <= allowance:
+        return counts
+    kept = {}
+    for key, count in counts.items():
+        kept[key] = min(count, allowance)
+        if (allowance := allowance - count) <= 0:
+            break
+    return kept

@@ -186,7 +186,7 @@ class Site:
         if not (self._keys and self.policy.shares_demand):
             return None
         counts = Counter(self._keys)
-        kept = dict(counts.most_common(MAX_KEYS)) if len(counts) > MAX_KEYS else counts
+        kept = dict(counts.most_common()[:MAX_KEYS]) if len(counts) > MAX_KEYS else counts
         return Demand(keys=kept.keys(), counts=kept.values())
 
     def _pace(self, now: float) -> None:

@@ -36,9 +36,8 @@ class SpacePolicy:
         return min(max(min(self._scale(held), disk) // _SEGMENTS, least), most)
 
     def crowded(self, held: int, garbage: int, share: float = CLEAN_AT) -> bool:
-        room = max(0, self._capacity.amount - held) if self._capacity.in_bytes else 0
-        over = max(0, held - self._capacity.amount) if self._capacity.in_bytes else 0
-        return garbage > max(room - over + share * self._scale(held), _LEAST_SLACK * share / CLEAN_AT)
+        room = self._capacity.amount - held if self._capacity.in_bytes else 0
+        return garbage > _LEAST_SLACK * share / CLEAN_AT and garbage > room + share * self._scale(held)
 
     def admitted(self, size: int, held: int) -> None:
         self._allowance = min(self._allowance + REWRITE_RATIO * size, self._most_allowance(held))

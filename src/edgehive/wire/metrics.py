@@ -36,6 +36,9 @@ class Source(StrEnum):
     ERROR = "error"
 
 
+_NAMES = {source: (f"requests.{source}", f"bytes.{source}") for source in Source}
+
+
 class Meter:
     """Totals since the process started.
 
@@ -56,8 +59,9 @@ class Meter:
 
     def served(self, source: Source, size: int, seconds: float, requests: int = 1) -> None:
         """Counts client requests that together sent `size` body bytes, each after `seconds` to its head."""
-        self.counters[f"requests.{source}"] += requests
-        self.counters[f"bytes.{source}"] += size
+        requests_name, bytes_name = _NAMES[source]
+        self.counters[requests_name] += requests
+        self.counters[bytes_name] += size
         self._latency[bisect_left(LATENCY_BOUNDS, seconds)] += requests
         self._seconds += seconds * requests
 
