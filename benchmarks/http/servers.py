@@ -6,7 +6,7 @@ import re
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -93,7 +93,7 @@ class Contender:
     #: Those that serve requests, whose CPU time and memory are reported.
     processes: list[psutil.Process]
     #: Those that would work on after its turn, at the cost of the next contender.
-    learners: list[psutil.Process] = field(default_factory=list)
+    learners: list[int] = field(default_factory=list)
     #: Where it keeps its objects, if that is on disk.
     folder: Path | None = None
     #: Its address for HTTP/2.
@@ -114,13 +114,13 @@ class Contender:
 
     @contextmanager
     def not_learning(self) -> Iterator[None]:
-        for process in self.learners:
-            process.suspend()
-        try:
+        """Their children come and go, since torch is loaded only while it is needed."""
+        with ExitStack() as stack:
+            for process in family(*self.learners):
+                with suppress(psutil.NoSuchProcess):
+                    process.suspend()
+                    stack.callback(process.resume)
             yield
-        finally:
-            for process in self.learners:
-                process.resume()
 
 
 @contextmanager
@@ -221,6 +221,6 @@ def edgehive(folder: Path, origin_url: str, **settings: object) -> Iterator[Site
         wait_for(trained, "the first model", 300)
         pin(family(fleet.process.pid), SERVER_CORE)
         pin(family(pids["gateway"]), FRONT_CORE)
-        serving, learners = family(pids["edge-1"], pids["redis-1"]), family(pids["trainer-1"], pids["aggregator"])
+        serving, learners = family(pids["edge-1"], pids["redis-1"]), [pids["trainer-1"], pids["aggregator"]]
         gateway = Contender("EdgeHive", fleet.gateway, serving + family(pids["gateway"]), learners)
         yield Site(fleet, Contender("EdgeHive", url, serving, learners, folder / "edge-1"), gateway)

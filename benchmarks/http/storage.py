@@ -31,6 +31,8 @@ from .client import Tally, ask, fill
 from .measure import Traffic, finish_wrk, hardware, progress, start_wrk
 
 MIB = 1 << 20
+#: Requests before churn is measured. The request log and the policy's memory of evicted objects fill in this time.
+SETTLING = 500_000
 
 
 def mixed(number: int) -> str:
@@ -217,6 +219,9 @@ def churn(folder: Path, origin: str, scale: float) -> None:
     with servers.edgehive(folder, origin, capacity="512MiB") as site:
         tally, rows = Tally(), []
         ask(site.edge.url, takewhile(lambda _: tally.stored < 1.2 * capacity, paths), tally=tally)
+        when_full = site.edge.memory() / MIB
+        ask(site.edge.url, takewhile(lambda _: tally.requests < SETTLING * scale, paths), tally=tally)
+        settled = site.edge.memory() / MIB
         for number in range(1, 11):
             tally, written, peak = Tally(), _written(site.edge.processes), 0
             load = threading.Thread(target=ask, args=(site.edge.url, for_seconds(seconds / 10, paths), 16, tally))
@@ -231,6 +236,7 @@ def churn(folder: Path, origin: str, scale: float) -> None:
             progress(" ".join(map(str, rows[-1])))
         snapshot = disk_use(folder / "redis-1")
     print(f"{hardware()}. A Zipf mix of 200,000 objects of 2 to 300 kB, and a capacity of 512 MiB.")
+    print(f"RAM was {when_full:.0f} MiB when the cache had filled, and {settled:.0f} after the warm-up.")
     print(f"Beside the store, Redis's snapshot takes {snapshot / MIB:.0f} MiB of disk.")
     columns = ["Most disk / capacity", "Admitted, GB", "Written / admitted", "Hits, %", "RAM, MiB", "Errors"]
     print_table(["Period", *columns], rows)
