@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 from edgehive import EdgeHiveError, read_trace
 from edgehive.traces import source
+from tests.traces.layouts import TEXTS
 
 START = 1_700_000_000
 REQUESTS = [(START, "/é", "ann", 1500), (START + 1, "/b", "bob", 20), (START + 60, "/é", "bob", 1500)]
@@ -258,18 +259,20 @@ def test_whatever_the_csv_module_writes_is_read_back(read, monkeypatch, keys):
     assert [row[1] for row in rows(read(text.getvalue()))] == keys
 
 
+@pytest.mark.parametrize("texts", [FORMATS, TEXTS], ids=["formats", "logs"])
 @settings(max_examples=300)
-@given(st.sampled_from(sorted(FORMATS)), st.lists(st.tuples(st.integers(0, 400), st.binary(max_size=3)), max_size=6))
-def test_damage_is_never_a_crash(read, name, changes):
-    data = bytearray(FORMATS[name].encode())
+@given(st.data(), st.lists(st.tuples(st.integers(0, 9999), st.binary(max_size=3)), max_size=6))
+def test_damage_is_never_a_crash(read, texts, choices, changes):
+    data = bytearray(texts[choices.draw(st.sampled_from(sorted(texts)))].encode())
     for place, junk in changes:
+        place %= len(data) + 1
         data[place : place + 1] = junk
     try:
         trace = read(bytes(data))
     except EdgeHiveError:
         return
     assert (trace.time[1:] >= trace.time[:-1]).all()
-    assert trace.size.min() >= 1
+    assert trace.size.min() >= 1 and trace.key.max() < len(trace.key_names)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from typing import Self
 
 from ..util.errors import EdgeHiveError
 from .roles import ADDRESSES, NAMES, OBJECT_SIZES, TRANSFER_SIZES, ColumnRole, suggested, words
-from .web import HOST_NAME, REQUEST_LINE
+from .web import HOST_NAME, REQUEST_LINE, client_of
 
 Rows = Sequence[Sequence[str]]
 
@@ -16,7 +16,7 @@ Rows = Sequence[Sequence[str]]
 _FEW_HOSTS = 20
 _OF_URLS = frozenset({ColumnRole.HOST, ColumnRole.QUERY})
 #: A file can be read without these, so doubt about one of them is a note, not an error.
-_OPTIONAL = _OF_URLS | {ColumnRole.RANGE, ColumnRole.RANGE_END, ColumnRole.TTL}
+_OPTIONAL = _OF_URLS | {ColumnRole.RANGE, ColumnRole.RANGE_END, ColumnRole.TTL, ColumnRole.SOURCE}
 _URL_COLUMN = re.compile(r"ur[il]|path|req", re.IGNORECASE)
 
 
@@ -133,6 +133,8 @@ class _Guess:
                 self._settle_bare_host()
             if role not in self._chosen and (role not in _OF_URLS or self._names_urls()):
                 self._take(role, suggested(tiers, self.free()))
+        if ColumnRole.METHOD not in {*roles, *self._chosen}:
+            self._find_bare_method()
         if ColumnRole.SIZE in roles and suggested([OBJECT_SIZES], [self._names[roles[ColumnRole.SIZE]]]):
             transfers = suggested(TRANSFER_SIZES, self.free())
             if transfers and ColumnRole.SENT not in self._chosen:
@@ -142,8 +144,9 @@ class _Guess:
         return [row[index].strip() for row in self._rows]
 
     def _take(self, role: ColumnRole, found: Sequence[int]) -> None:
-        alike = self._rows and len({tuple(self._cells(index)) for index in found}) == 1
-        if len(found) > 1 and not alike:
+        if len(found) > 1 and (fullest := self._covering(found)):
+            found = fullest
+        elif len(found) > 1:
             options = _listed([self._names[index] for index in found])
             doubt = f"the {role} could be any of {options}: choose with --column {role}=NAME"
             if role not in _OPTIONAL:
@@ -151,6 +154,21 @@ class _Guess:
             self.doubts.append(f"{doubt}. The first is used.")
         if found:
             self._roles[role] = found[0]
+
+    def _covering(self, found: Sequence[int]) -> list[int]:
+        """Those of the columns that say all that the others do. One may add a port to an address."""
+        cells = {index: list(map(client_of, self._cells(index))) for index in found}
+
+        def covers(index: int, other: int) -> bool:
+            return all(theirs in ("", ours) for ours, theirs in zip(cells[index], cells[other], strict=True))
+
+        return [index for index in found if self._rows and all(covers(index, other) for other in found)]
+
+    def _find_bare_method(self) -> None:
+        """In Fastly's words, the `request` is the method."""
+        for index in suggested(["request"], self.free()):
+            if 2 * sum(cell in ("GET", "HEAD", "POST") for cell in self._cells(index)) > len(self._rows):
+                self._roles[ColumnRole.METHOD] = index
 
     def _names_urls(self) -> bool:
         key = self._roles.get(ColumnRole.KEY)

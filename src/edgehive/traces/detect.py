@@ -9,6 +9,7 @@ from .columns import Columns
 from .formats.base import TextFormat, is_blank_or_comment, mostly
 from .formats.combined import CombinedLog
 from .formats.custom import CustomLog, LogFormat
+from .formats.haproxy import HaproxyLog
 from .formats.logs import FIXED_LOGS
 from .formats.records import JsonLines, Logfmt, Ltsv
 from .formats.table import DelimitedText
@@ -16,7 +17,7 @@ from .source import Lines
 from .wrappers import WRAPPERS, Wrapper
 
 #: Tried in this order, the most particular first. A table is tried last, since almost anything can pass for one.
-LOG_FORMATS: tuple[type[TextFormat], ...] = (JsonLines, *FIXED_LOGS, CombinedLog, Ltsv, Logfmt)
+LOG_FORMATS: tuple[type[TextFormat], ...] = (JsonLines, HaproxyLog, *FIXED_LOGS, CombinedLog, Ltsv, Logfmt)
 
 _SAMPLE_LINES = 200
 _MAX_WRAPPERS = 3

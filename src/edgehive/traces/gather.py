@@ -24,6 +24,10 @@ _UNCACHED_METHOD = re.compile(
 )
 # Of the errors, a cache may keep 404 and 410 unasked (RFC 9110 section 15.1). 0 and -1 mean no response.
 _UNCACHED_STATUS = re.compile(r"(?!404|410)[145]\d\d|0+|-1")
+# A shield's record of an edge's miss, or one of Cloudflare's own kinds of request.
+_INTERNAL_SOURCE = re.compile(
+    r"false|purge|alwaysOnline|healthcheck|edgeWorker\w+|imageResizing|sslDetector|earlyHintsCache", re.IGNORECASE
+)
 _NAMED = (ColumnRole.KEY, ColumnRole.USER, ColumnRole.EDGE, ColumnRole.HOST)
 
 
@@ -64,7 +68,7 @@ class Gatherer:
         self._names = {index: _NameColumn() for index in (*named, *self._layout.features)}
         self._parts = _NameColumn() if roles.keys() & {ColumnRole.RANGE, ColumnRole.STATUS} else None
         self._numbers: defaultdict[ColumnRole, list[Floats]] = defaultdict(list)
-        self._kept = 0
+        self._kept = self._internal = 0
         #: Lines by why they are not requests: those that cannot be read, and those that no cache would keep.
         self._skipped: Counter[str] = Counter()
         self._uncached: Counter[str] = Counter()
@@ -99,6 +103,10 @@ class Gatherer:
                 rows = np.flatnonzero(keep & _where(column[role], pattern.fullmatch))
                 self._uncached.update(f"{role} {column[role][row].strip().upper()}" for row in rows.tolist())
                 keep[rows] = False
+        if ColumnRole.SOURCE in column:
+            internal = keep & _where(column[ColumnRole.SOURCE], _INTERNAL_SOURCE.fullmatch)
+            self._internal += int(internal.sum())
+            keep[internal] = False
 
         self._kept += int(keep.sum())
         for index, names in self._names.items():
@@ -112,13 +120,15 @@ class Gatherer:
 
     def finish(self) -> FileRequests | None:
         """None if the file holds no requests. Refuses a file with more unreadable lines than readable ones."""
-        readable, skipped = self._kept + self._uncached.total(), self._skipped.total()
+        readable, skipped = self._kept + self._internal + self._uncached.total(), self._skipped.total()
         # Inside syslog or a container's output, other messages may well outnumber the requests.
         if skipped > readable and not (self._within and readable):
             raise EdgeHiveError(
                 f"{skipped:,} of {skipped + readable:,} lines cannot be read as {self._reader.describe()}; if the "
                 f"columns are wrong, choose with --column ROLE=NAME or --log-format. The first, {self._first()}"
             )
+        if self._internal and not self._kept:
+            raise EdgeHiveError("the CDN made every cacheable request itself: count them with --column source=")
         if readable and not self._kept:
             raise EdgeHiveError("every request is an error or has a method other than GET and HEAD")
         if not self._kept:
@@ -154,6 +164,8 @@ class Gatherer:
             yield f"skipped {skipped:,} unreadable line{'s' * (skipped > 1)}. The first, {self._first()}{causes}"
         if self._uncached:
             yield f"left out {self._uncached.total():,} as uncacheable: {_tally(self._uncached)}."
+        if self._internal:
+            yield f"left out {self._internal:,} that the CDN made itself. Count them with --column source=."
         if ColumnRole.METHOD in self._roles and ColumnRole.STATUS not in self._roles:
             yield "there is no status column, so errors count as cacheable. Name one with --column status=NAME."
         if ColumnRole.STATUS in self._roles and ColumnRole.SIZE not in self._roles:

@@ -8,14 +8,28 @@ from .trace import number_by_first_use
 from .web import UNKNOWN_RANGE, with_host
 
 
-def under_hosts(key: Names, host: Names) -> Names:
+def under_hosts(key: Names, host: Names, notes: list[str]) -> Names:
     """The same path at two virtual hosts is two objects. With only one host, names stay as they are."""
     if sum(map(bool, host.names)) < 2:
         return key
+    if "" in host.names:
+        paths = key.codes[host.codes == host.names.index("")]
+        if count := sum(key.names[path].startswith("/") for path in paths.tolist()):
+            notes.append(f"Requests that name no host: {count:,}. They count as those of one more host.")
     pairs, codes = np.unique(key.codes * len(host.names) + host.codes, return_inverse=True)
     places = (divmod(pair, len(host.names)) for pair in pairs.tolist())
     names = [with_host(host.names[number], key.names[path]) for path, number in places]
     return Names.join([Names(codes, names)], np.arange(len(codes)))
+
+
+def note_cut_queries(key: Names, notes: list[str]) -> None:
+    """Unless it is told otherwise, Squid logs each URL only as far as its `?`."""
+    with_mark = [number for number, name in enumerate(key.names) if "?" in name]
+    if with_mark and all(key.names[number].endswith("?") for number in with_mark):
+        notes.append(
+            f"Requests whose query seems to be cut off: {np.isin(key.codes, with_mark).sum():,}. Those with one path "
+            "count as one object, which overstates hits. In Squid, set strip_query_terms off."
+        )
 
 
 def in_parts(key: Names, part: Names, notes: list[str]) -> tuple[Names, Ints | None]:

@@ -11,7 +11,7 @@ from ..util.arrays import Floats, Ints
 from ..util.errors import EdgeHiveError
 from .names import Names
 from .numbers import BLANKS
-from .objects import complete_sizes, in_parts, under_hosts
+from .objects import complete_sizes, in_parts, note_cut_queries, under_hosts
 from .trace import Trace, first_uses
 from .web import client_of, plain_host
 
@@ -67,7 +67,8 @@ def join(files: Sequence[tuple[str, FileRequests]], name: str) -> Trace:
         return Names.join(found, order, tidy) if found else Names(np.zeros(total, dtype=np.int64), ())
 
     host = names(from_any(lambda part: part.host, Names.blank), _first_spelling(plain_host))
-    key = under_hosts(names([part.key for part in parts]), host)
+    key = under_hosts(names([part.key for part in parts]), host, notes)
+    note_cut_queries(key, notes)
     key, whole = in_parts(key, names(from_any(lambda part: part.part, Names.blank)), notes)
     user = names(from_any(lambda part: part.user, Names.blank), client_of)
     if len(user.names) > 1 and (blank := [user.names.index(each) for each in BLANKS.intersection(user.names)]):

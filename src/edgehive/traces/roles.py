@@ -24,11 +24,13 @@ class ColumnRole(StrEnum):
     #: The bytes transferred, where another column has the size of the whole object.
     SENT = "sent"
     TTL = "ttl"
+    #: Whether a client made the request, or the CDN itself.
+    SOURCE = "source"
 
 
 #: The client's address: first as proxies report it, then as the server saw it.
 ADDRESSES = (
-    "xforwardedfor httpxforwardedfor forwardedfor xff",
+    "xforwardedfor httpxforwardedfor csxforwardedfor forwardedfor xff",
     "client clientid clientip cliip cip clienthost sourceip srcip clientaddress",
     "remoteaddr remoteip remotehost remoteaddress ip ipaddress clientaddr downstreamremoteaddress fwd",
 )
@@ -44,7 +46,7 @@ NAMES = {
         "timestamp",
         "time",
         "datetime ts timelocal timeiso8601 msec unixtime epoch eventtime clocktime timems timestampms tsms",
-        "edgestarttimestamp reqtimesec starttime relativeunix timemicros timegenerated",
+        "edgestarttimestamp reqtimesec starttime timestart relativeunix timemicros timegenerated",
         "*timestamp startutc createdat",
         "date t",
     ),
@@ -72,17 +74,23 @@ NAMES = {
         "xhostheader hostheader requesthost clientrequesthost reqhost httphost authority urldomain",
         "vhost virtualhost cshost urihost domain",
         "host",
-        "servername",
+        "servername ssitename",
     ),
     ColumnRole.QUERY: ("csuriquery uriquery urlquery querystr querystring requestquery args", "query"),
     ColumnRole.RANGE: ("range httprange rangestart scrangestart csrange", "*contentrange"),
     ColumnRole.RANGE_END: ("rangeend scrangeend",),
     ColumnRole.TTL: ("ttl ttls ttlseconds maxage",),
+    ColumnRole.SOURCE: ("clientrequestsource isreceivedfromclient fastlyisedge",),
 }
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W_A-Z]+")
 _UNIT = re.compile(r"(?<!\bcs)(?<!\bsc)\s*[(\[][^()\[\]]*[)\]]\s*$")
 # These describe another message or machine than the client's response, as in `upstream.status` or `agent.host`.
-_OTHER_PARTY = frozenset({"upstream", "backend", "agent", "kubernetes", "container", "log", "labels", "referer"})
+_OTHER_PARTY = frozenset(
+    {"upstream", "backend", "agent", "kubernetes", "container", "log", "labels", "referer", "policy"}
+)
+# Any client can send a header or cookie called `Key` or `Timestamp`, so only the headers that HTTP defines count.
+_NAMED_BY_CLIENTS = frozenset({"header", "headers", "cookie", "cookies"})
+_KNOWN_HEADERS = frozenset({"host", "authority", "range", "contentrange", "contentlength", "xforwardedfor"})
 
 
 def words(name: str) -> list[str]:
@@ -96,6 +104,8 @@ def _spellings(name: str) -> tuple[set[str], set[str]]:
         return set(), set()
     bare = _UNIT.sub("", name)
     parts, (path, _, last) = words(bare), bare.rpartition(".")
+    if not _NAMED_BY_CLIENTS.isdisjoint(words(path)) and "".join(words(last)) not in _KNOWN_HEADERS:
+        return set(), set()
     whole = {"".join(parts), *("*" + "".join(parts[start:]) for start in range(len(parts)))}
     return whole, {"".join(words(last))} if _OTHER_PARTY.isdisjoint(words(path)) else set()
 

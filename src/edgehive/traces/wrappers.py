@@ -12,6 +12,7 @@ Unwrapped = tuple[str, bool] | None
 
 _ISO_TIME = r"\d{4}-\d\d-\d\dT[\d:.]++(?:Z|[-+][\d:]++)"
 _CRI = re.compile(rf"{_ISO_TIME} std(?:out|err) ([FP]) ")
+_CADDY_CONSOLE = re.compile(r"(\d[\d/:. TZ+-]*+)\t[^\t]++\thttp\.log\.access[^\t]*+\t[^\t]*+\t\{")
 _MESSAGE_FIELDS = ("log", "MESSAGE", "message", "line", "textPayload", "_raw")
 
 
@@ -44,6 +45,12 @@ def _in_cri(line: str) -> Unwrapped:
     return (line[match.end() :], match[1] == "F") if match else None
 
 
+def _in_caddy_console(line: str) -> Unwrapped:
+    """The time stands in front, and the other fields follow as JSON."""
+    match = _CADDY_CONSOLE.match(line)
+    return (f'{{"ts": "{match[1]}", {line[match.end() :]}', True) if match else None
+
+
 def _in_json(line: str) -> Unwrapped:
     try:
         record = json.loads(line, strict=False) if line.lstrip().startswith("{") else {}
@@ -60,6 +67,7 @@ def _in_json(line: str) -> Unwrapped:
 #: Tried in this order, the most particular first.
 WRAPPERS = (
     Wrapper("the JSON of Docker or a log shipper", _in_json),
+    Wrapper("Caddy's console format", _in_caddy_console),
     Wrapper("a Kubernetes container log", _in_cri),
     Wrapper("syslog", _prefix(r"<\d{1,3}>1 (?:\S++ ){5}(?:-|(?:\[(?:[^\]\\]|\\.)*+\])++) ")),
     Wrapper(

@@ -34,7 +34,7 @@ class TextFormat(ABC):
 
     @abstractmethod
     def split(self, line: str) -> Sequence[str] | None:
-        """A line's cells, or None if it is not a request."""
+        """A line's cells, one for each of the layout's names, or None if it is not a request."""
 
     def describe(self) -> str:
         return f"{self.title} ({self.layout})"
@@ -47,15 +47,18 @@ class TextFormat(ABC):
         return map(self.cut, runs)
 
     def cut(self, lines: Lines) -> Cells:
-        places, rows, unreadable = [], [], []
+        places, unreadable, width = [], [], len(self.layout.names)
+        # One flat list, since a list for each row would keep the garbage collector busy.
+        cells: list[str] = []
         for place, line in enumerate(lines.text):
             if not self.is_filler(line):
                 if row := self.split(line):
                     places.append(place)
-                    rows.append(row)
+                    cells += row
                 else:
                     unreadable.append(place)
-        return Cells(lines, places, list(zip(*rows, strict=True)), unreadable)
+        assert len(cells) == width * len(places)
+        return Cells(lines, places, [cells[index::width] for index in range(width)], unreadable)
 
     def is_filler(self, line: str) -> bool:
         return is_blank_or_comment(line)

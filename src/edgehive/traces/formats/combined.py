@@ -12,12 +12,16 @@ from ..web import ADDRESS_LIST, HOST_NAME
 from .base import TextFormat, is_blank_or_comment, mostly
 from .logs import QUOTED, REQUEST, roles_by_name, spaced
 
+# Fastly quotes its dashes, and Apache an empty name. Nobody escapes the spaces in a name.
+_USER = r'(?:"-?"|(?P<user>\S++|(?<= - )[^\s\[-][^\[\]"]{1,80}?))'
 _LINE = spaced(
-    r"(?:(?P<vhost>[^\s,]++) ~ )??(?P<client>[^\s,]++)(?:,\s*+[^\s,]++)*+ ~ (?P<ident>\S++) ~ (?P<user>\S++) ~ "
-    rf"\[(?P<time>[^\]]++)\] ~ (?P<before>(?:\S++ ~ ){{0,4}}?){REQUEST} ~ (?P<status>\d{{3}}) ~ (?P<size>\d++|-)(?!\S)"
-    rf"(?: ~ {QUOTED} ~ {QUOTED})?(?P<after>.*)"
+    r"(?:(?P<vhost>[^\s,]++) ~ )??(?P<client>[^\s,]++)(?:,\s*+[^\s,]++)*+ ~ "
+    r"(?:- ~ \[(?P<real_client>[\da-f.:]++)\] ~ )?"  # Older versions of ingress-nginx.
+    rf"(?P<ident>\S++) ~ {_USER} ~ \[(?P<time>[^\]]++)\] ~ (?P<before>(?:\S++ ~ ){{0,4}}?){REQUEST} ~ "
+    rf'(?P<status>\d{{3}}) ~ (?:(?P<size>\d++|-)|"-")(?!\S)(?: ~ {QUOTED} ~ {QUOTED})?(?P<after>.*)'
 )
 _FIXED = ("vhost", "client", "ident", "user", "time", "method", "key", "status", "size")
+_CLIENT = _FIXED.index("client")
 _EXTRA = re.compile(r'(?:\w++=(?=[^\s\d-]))?(?:"((?:[^"\\]|\\.)*+)"|(\S++))')
 _MAX_EXTRAS = 24
 _RANGE = re.compile(r"bytes[= ]\d*+-\d*+(?:, ?\d*+-\d*+)*+")
@@ -72,6 +76,7 @@ def _extras(match: re.Match[str]) -> list[str]:
 def _cells(match: re.Match[str], extras: int) -> list[str]:
     """The fixed fields, that many extra ones, and a range, which is known by its form wherever it stands."""
     cells = [cell or "" for cell in match.group(*_FIXED)]
+    cells[_CLIENT] = match["real_client"] or cells[_CLIENT]
     if extras:
         cells += (_extras(match) + [""] * extras)[:extras]
     wanted = _RANGE.search(match["before"] + match["after"]) if match["status"] == "206" else None

@@ -1,4 +1,4 @@
-"""Logs whose layout their server fixes: Squid, HAProxy, Envoy, Amazon's load balancers and S3, and others."""
+"""Logs whose layout their server fixes: Squid, Envoy, Amazon's load balancers and S3, and others."""
 
 import re
 from collections.abc import Sequence
@@ -59,18 +59,6 @@ class LanCacheLog(FixedLog):
     )
 
 
-class HaproxyLog(FixedLog):
-    """`option httplog`. Where headers are captured, the first is taken as the host if it looks like one."""
-
-    name = "an HAProxy log"
-    pattern = spaced(
-        r"(?P<client>\S+):\d++ ~ \[(?P<time>[^\]]++)\] ~ \S++ ~ \S++ ~ (?:[-+]?\d++/){4}[-+]?\d++ ~ "
-        r"(?P<status>-?\d++) ~ \+?(?P<size>\d++) ~ (?:\S++ ~ ){3}[\d/+]++ ~ [\d/]++ ~ "
-        r"(?:\{(?:(?P<host>(?:[\w-]++\.)++[A-Za-z][\w:-]*+)(?=[|}]))?(?:[^}]*?(?P<range>bytes=[\d,-]++))?[^}]*+\} ~ )?"
-        rf"(?:\{{[^}}]*+\}} ~ )?{REQUEST}"
-    )
-
-
 class EnvoyLog(FixedLog):
     """Envoy's default, and Istio's, which has three more fields after the flags and the client near the end."""
 
@@ -117,4 +105,4 @@ class ProxyManagerLog(FixedLog):
     )
 
 
-FIXED_LOGS = (SquidLog, LanCacheLog, HaproxyLog, EnvoyLog, LoadBalancerLog, S3Log, BunnyLog, ProxyManagerLog)
+FIXED_LOGS = (SquidLog, LanCacheLog, EnvoyLog, LoadBalancerLog, S3Log, BunnyLog, ProxyManagerLog)
