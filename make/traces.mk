@@ -1,0 +1,5 @@
+# Prints Markdown for docs/simulate.md.
+.PHONY: bench-readers
+
+bench-readers: setup
+	@$(BENCH).traces.scaling $(ARGS)
