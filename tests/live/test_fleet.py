@@ -31,7 +31,17 @@ def fleet(request, origin, tmp_path_factory):
         yield fleet
 
 
-def test_twenty_objects_through_two_edges_cost_the_origin_twenty_fetches(fleet, origin):
+@pytest.fixture
+def emptied(fleet):
+    """A full cache may turn a new object down."""
+    wait_for(lambda: edgehive("purge", "--prefix", "/", "--state-dir", fleet.folder).returncode == 0, "the purge")
+    wait_for(lambda: [edge["online"] and not edge["used"] for edge in fleet.status()["edges"]] == [True] * 2, "room")
+    for name in fleet.edges:
+        ready = fleet.info["admin"][name] + "/readyz"
+        wait_for(lambda url=ready: httpx.get(url).json()["gauges"].get("siblings") == 1, "the edges to meet")
+
+
+def test_twenty_objects_through_two_edges_cost_the_origin_twenty_fetches(fleet, emptied, origin):
     before = origin.fetches
     first, second = (send(fleet.gateway, [Visit(0, f"/s/{n}", "ann", edge) for n in range(20)]) for edge in fleet.edges)
     assert first.sources[Source.ORIGIN] + first.sources[Source.LOCAL] == 20  # The edge may fetch some ahead.
@@ -39,7 +49,7 @@ def test_twenty_objects_through_two_edges_cost_the_origin_twenty_fetches(fleet, 
     assert origin.fetches - before <= 22
 
 
-def test_cache_status_names_the_serving_edge_last(fleet):
+def test_cache_status_names_the_serving_edge_last(fleet, emptied):
     def status(edge):
         return httpx.get(f"{fleet.gateway}/named", headers={"X-Edge": edge}).headers["Cache-Status"]
 
@@ -50,7 +60,7 @@ def test_cache_status_names_the_serving_edge_last(fleet):
 
 
 def test_sites_learn_together_and_the_bus_carries_no_user_address_or_url(fleet):
-    url, passwords = fleet.bus_access()
+    (url, passwords), errors = fleet.bus_access(), fleet.status()["errors"]
     # The broker carries only declared topics, and each has a reader, so one listener per role hears everything.
     users = {Role(user.partition(".")[0]): user for user in passwords}.values()
     with ExitStack() as stack:
@@ -74,7 +84,7 @@ def test_sites_learn_together_and_the_bus_carries_no_user_address_or_url(fleet):
     assert load.score.first_problem is None
     status = json.loads(edgehive("status", "--json", "--state-dir", fleet.folder).stdout)
     assert status["round"] >= 2
-    assert (status["errors"], status["suspects"]) == (0, [])
+    assert (status["errors"], status["suspects"]) == (errors, [])
     for edge in status["edges"]:
         assert edge["provider"].endswith("ExecutionProvider")
         assert 0 < edge["used"] <= 2 << 20
@@ -96,9 +106,11 @@ def test_a_killed_edge_fails_no_request_and_comes_back(fleet):
     assert load.score.sources[Source.ERROR] == load.score.cut_short, load.score.first_problem
 
 
-def test_nothing_outlives_a_killed_supervisor(fleet):
-    children = psutil.Process(fleet.process.pid).children(recursive=True)
-    assert set(fleet.info["pids"].values()) <= {child.pid for child in children}
-    os.kill(fleet.info["pids"]["edge-2"], signal.SIGSTOP)
-    fleet.process.kill()
-    wait_for(lambda: all(map(has_ended, children)), "every child to end")
+def test_nothing_outlives_a_killed_supervisor(origin, tmp_path):
+    with live_fleet(tmp_path, origin=origin.url, edges=1) as fleet:
+        wait_for(psutil.Process(fleet.info["pids"]["trainer-1"]).children, "the trainer's child")
+        children = psutil.Process(fleet.process.pid).children(recursive=True)
+        assert set(fleet.info["pids"].values()) <= {child.pid for child in children}
+        os.kill(fleet.info["pids"]["edge-1"], signal.SIGSTOP)
+        fleet.process.kill()
+        wait_for(lambda: all(map(has_ended, children)), "every child to end")

@@ -1,7 +1,7 @@
 """A gateway and an edge that each run in two processes."""
 
 import asyncio
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from urllib.parse import urlsplit
 
 import psutil
@@ -53,25 +53,31 @@ class Site:
         return found[0], found[1]
 
 
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def site(tmp_path_factory):
+@asynccontextmanager
+async def running_site(folder):
     origin = Origin()
     async with serving(origin.handle) as server:
         settings = {"edges": 1, "policy": "lru", "gateway": {"workers": 2}, "web": {"edge_workers": 2}}
-        with live_fleet(tmp_path_factory.mktemp("fleet"), origin=server.url, **settings) as fleet:
+        with live_fleet(folder, origin=server.url, **settings) as fleet:
             yield Site(fleet, origin)
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def site(tmp_path_factory):
+    async with running_site(tmp_path_factory.mktemp("fleet")) as running:
+        yield running
 
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
 
-async def test_a_site_has_one_cache_and_counts_each_request_once(site):
-    async with AsyncExitStack() as stack:
+async def test_a_site_has_one_cache_and_counts_each_request_once(tmp_path):
+    async with running_site(tmp_path) as site, AsyncExitStack() as stack:
         wires = [*await site.wires(stack, "edge-1"), *await site.wires(stack, "gateway")]
         assert {(await wire.ask(get("/once"))).body for wire in reversed(wires) for _ in range(50)} == {b"0"}
-    assert [request.target for request in site.origin.requests] == [b"/once"]
-    await eventually(lambda: site.fleet.status()["requests"] >= 200)
-    assert (site.fleet.status()["requests"], site.fleet.status()["local_hit_rate"]) == (200, pytest.approx(0.995))
+        assert [request.target for request in site.origin.requests] == [b"/once"]
+        await eventually(lambda: site.fleet.status()["requests"] >= 200)
+        assert (site.fleet.status()["requests"], site.fleet.status()["local_hit_rate"]) == (200, pytest.approx(0.995))
 
 
 async def test_a_worker_adds_no_hop_and_believes_no_peer_header(site):

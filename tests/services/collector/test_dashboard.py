@@ -1,4 +1,4 @@
-"""The page's states, on a real collector that hears scripted services. The tests run in order."""
+"""The page's states, on a real collector that hears scripted services."""
 
 import pytest
 from playwright.sync_api import expect
@@ -7,6 +7,9 @@ from edgehive.wire.metrics import Meter, Source
 from edgehive.wire.topics import MAIN, METRICS, TRAINING, Role
 from edgehive.wire.v1.training_pb2 import RoundSummary, SiteStanding, TrainingStatus
 from tests.support.browser import chromium, open_page
+from tests.support.collector import CollectorProcess, Voices
+from tests.support.servers import Broker
+from tests.support.waiting import wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -14,9 +17,29 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 
 @pytest.fixture(scope="module")
-def page(collector):
-    with chromium() as browser:
-        yield open_page(browser, collector.url, viewport={"width": 320, "height": 700}, color_scheme="dark")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Broker("nats", tmp_path / "broker") as server:
+        yield server
+
+
+@pytest.fixture
+def collector(broker, tmp_path):
+    """Each test has its own, since a collector remembers all that it has heard."""
+    with CollectorProcess(broker, tmp_path, origin="http://127.0.0.1:9") as process:
+        wait_for(lambda: process.status()["bus"], "the collector to join the bus")
+        yield process
+
+
+@pytest.fixture
+def page(browser, collector):
+    with open_page(browser, collector.url, viewport={"width": 320, "height": 700}, color_scheme="dark") as opened:
+        yield opened
 
 
 def test_an_empty_fleet_says_so(page):
@@ -25,7 +48,16 @@ def test_an_empty_fleet_says_so(page):
         expect(page.get_by_text(words)).to_be_visible()
 
 
-def test_figures_are_compared_honestly_and_words_stay_text_on_a_phone(page, voices):
+@pytest.fixture
+def voices(broker, page):
+    """They have spoken as one edge and an aggregator, and the page shows the figures since the start."""
+    with Voices(broker) as scripted:
+        introduce(scripted)
+        page.get_by_text("Since the start").click()
+        yield scripted
+
+
+def introduce(voices):
     meter = Meter()
     meter.served(Source.LOCAL, 0, 0, 400)
     meter.served(Source.PEER, 0, 0, 350)
@@ -38,7 +70,8 @@ def test_figures_are_compared_honestly_and_words_stay_text_on_a_phone(page, voic
     standing = SiteStanding(site="edge-1", suspect=True, reasons=[MARKUP + "w" * 150])
     voices.say(TRAINING, MAIN, TrainingStatus(round=4, task="t", notice=MARKUP, recent=rounds, sites=[standing]))
 
-    page.get_by_text("Since the start").click()
+
+def test_figures_are_compared_honestly_and_words_stay_text_on_a_phone(page, voices):
     expect(page.locator("#hit-rate")).to_have_text("75.0%")
     expect(page.locator("#versus-local-gain")).to_have_text("\N{MINUS SIGN}10.0 points")
     expect(page.locator("#versus-both-gain")).to_have_text("+25.0 points")
@@ -89,7 +122,12 @@ def test_the_keyboard_reads_a_chart_and_signs_in(page, collector, voices):
     expect(page.locator("#url-result")).to_contain_text(f"Purged /{MARKUP}.")
 
 
-def test_the_api_reference_shows_routes_and_nothing_was_loaded_from_outside(page, collector):
+def test_the_api_reference_shows_routes_and_nothing_was_loaded_from_outside(page, collector, voices):
+    page.get_by_label("Path or URL").fill("/a")
+    page.get_by_role("button", name="Purge").click()
+    expect(page.get_by_label("Admin token")).to_be_focused()
+    page.keyboard.type(collector.token + "\n")
+    expect(page.locator("#url-result")).to_contain_text("Purged /a.")
     page.get_by_role("link", name="API").click()
     page.get_by_text("/api/v1/status", exact=True).click()
     page.get_by_role("link", name="Status", exact=True).click()
@@ -100,15 +138,16 @@ def test_the_api_reference_shows_routes_and_nothing_was_loaded_from_outside(page
     assert [url for url in page.loaded if not url.startswith(collector.url)] == []
 
 
-def test_a_lost_broker_and_a_lost_collector_are_told_apart_and_recovered_from(page, collector, shared_broker):
-    shared_broker.kill()
+def test_a_lost_broker_and_a_lost_collector_are_told_apart_and_recovered_from(page, collector, broker, voices):
+    expect(page.locator("#requests")).to_have_text("1,000")
+    broker.kill()
     expect(page.get_by_text("The collector has lost the broker.")).to_be_visible()
     collector.kill()
     expect(page.get_by_text("The collector cannot be reached.")).to_be_visible()
     for period in ("Last 30 s", "Since the start"):
         page.get_by_text(period).click()
         assert page.locator("#link").inner_text() == "Disconnected"
-    shared_broker.start()
+    broker.start()
     collector.start()
     expect(page.locator("#link")).to_have_text("Live")
     expect(page.locator("#requests")).to_have_text("1,000")
