@@ -1,4 +1,4 @@
-"""Prints what docs/forecast.md says of time and memory. Run it on an idle machine.
+"""Prints the time and memory that `forecast` and the simulator take. Run it on an idle machine.
 
 Usage: python -m benchmarks.simulator.costs [news] [scaling] [large] [scan]
 """
