@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from edgehive.policies.forecast.index import KeyIndex, SlotArray
+from edgehive.policies.forecast.index import KeyIndex
+from edgehive.policies.forecast.slot_array import SlotArray
 
 
 @pytest.mark.parametrize("stride", [1, 1021, 1 << 40, 0x9E3779B97F4A7C15], ids=hex)

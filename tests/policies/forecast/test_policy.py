@@ -127,7 +127,13 @@ def test_one_large_object_can_displace_thousands_of_small_ones():
     assert len(site.policy.residents) == 101
 
 
-def test_memory_stops_growing_under_a_scan():
+@pytest.fixture
+def traceable(monkeypatch):
+    """Keeps the table out of mapped pages, which tracemalloc does not see."""
+    monkeypatch.setattr("edgehive.policies.forecast.slot_array._OWN_PAGES", math.inf)
+
+
+def test_memory_stops_growing_under_a_scan(traceable):
     site = site_of("500")
     ask(site, range(12_000))
     tracemalloc.start()
@@ -210,7 +216,7 @@ def test_a_huge_object_displaces_the_least_wanted_or_nothing():
     assert site.policy.used == sum(site.policy.residents.values()) == 4000
 
 
-def test_a_resident_takes_under_250_bytes_and_no_python_object():
+def test_a_resident_takes_under_250_bytes_and_no_python_object(traceable):
     site = site_of("1000000")
 
     def restore(first, last):

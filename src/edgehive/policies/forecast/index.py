@@ -1,12 +1,12 @@
 """A hash table from 64-bit keys to slots, in arrays: 16 bytes a key, no Python objects and no long pause to grow."""
 
 from array import array
-from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from ...models.forecast_schema import Slots
+from .slot_array import SlotArray
 
 Keys = NDArray[np.uint64]
 
@@ -16,32 +16,6 @@ _MIN_GROWTH, _MAX_GROWTH = 1024, 16_384
 _FIRST_BUCKETS = 1021
 #: Fewer keys than this are found faster one at a time.
 _FEW = 48
-
-
-class SlotArray:
-    """An array with a row for each slot. `items` is a flat view of it, which is faster for single values."""
-
-    __slots__ = ("_blank", "array", "items")
-
-    def __init__(self, dtype: DTypeLike, blank: float = 0, width: int | None = None) -> None:
-        self._blank = blank
-        self.array: NDArray[Any] = np.full((1,) if width is None else (1, width), blank, dtype)
-        self.items: Any = self.array.reshape(-1).data
-
-    def grow(self, rows: int) -> None:
-        """Whoever holds `array` or `items` must fetch it again."""
-        old, shape = len(self.array), (rows, *self.array.shape[1:])
-        self.items.release()
-        try:
-            # The allocator extends a large block by remapping its pages, without copying them.
-            self.array.resize(shape)
-        except ValueError:  # Something, such as a debugger, still refers to the array.
-            self.array = np.resize(self.array, shape).copy()
-        self.array[old:] = self._blank
-        self.items = self.array.reshape(-1).data
-
-    def clear(self, slots: Slots) -> None:
-        self.array[slots] = self._blank
 
 
 class KeyIndex:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...models.forecast_schema import HALF_LIVES, Slots
-from .index import KeyIndex, Keys, SlotArray
+from .index import KeyIndex, Keys
+from .slot_array import SlotArray
 
 # The fields of an object's state. Ages are in turns, and like the counts they are as of the object's stamp.
 (
