@@ -13,12 +13,15 @@ import sys
 INTERVAL = 0.25
 #: Old objects are walked once the heap has grown by this factor. It is measured after every so many young collections.
 GROWTH, MEASURE_EVERY = 1.3, 8
+#: A walk that finds fewer dead objects than this shows that the growth is tables filling up. The next walk then waits
+#: for the larger factor, which full tables do not reach at the default settings.
+LITTLE_GARBAGE, PATIENT_GROWTH = 1000, 2.5
 
 
 class GarbagePacer:
     def __init__(self) -> None:
         self._collections = 0
-        self._blocks = sys.getallocatedblocks()
+        self._limit = GROWTH * sys.getallocatedblocks()
 
     def start(self) -> None:
         """Call it on the event loop, once everything is imported."""
@@ -29,9 +32,9 @@ class GarbagePacer:
     def collect(self) -> None:
         gc.collect(1)
         self._collections += 1
-        if self._collections % MEASURE_EVERY == 0 and sys.getallocatedblocks() > GROWTH * self._blocks:
-            gc.collect()
-            self._blocks = sys.getallocatedblocks()
+        if self._collections % MEASURE_EVERY == 0 and sys.getallocatedblocks() > self._limit:
+            growth = PATIENT_GROWTH if gc.collect() < LITTLE_GARBAGE else GROWTH
+            self._limit = growth * sys.getallocatedblocks()
 
     def _repeat(self) -> None:
         self.collect()

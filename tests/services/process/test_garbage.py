@@ -4,7 +4,7 @@ import weakref
 
 import pytest
 
-from edgehive.services.process.garbage import GROWTH, MEASURE_EVERY, GarbagePacer
+from edgehive.services.process.garbage import GROWTH, LITTLE_GARBAGE, MEASURE_EVERY, PATIENT_GROWTH, GarbagePacer
 
 
 class Circle:
@@ -26,15 +26,33 @@ def test_young_garbage_goes_at_once(pacer):
     assert young() is None
 
 
-def test_old_garbage_goes_only_when_the_heap_has_grown(pacer):
-    held = Circle()
-    old = weakref.ref(held)
+def old_garbage(pacer, count):
+    held = [Circle() for _ in range(count)]
     pacer.collect()
-    del held
+    return weakref.ref(held[0])
+
+
+def grow(pacer, ballast, factor):
+    ballast.append(list(range(int((factor - 1) * sys.getallocatedblocks()))))
     for _ in range(MEASURE_EVERY):
         pacer.collect()
+
+
+def test_old_garbage_goes_only_when_the_heap_has_grown(pacer):
+    old, ballast = old_garbage(pacer, 1), []
+    grow(pacer, ballast, 1)
     assert old() is not None
-    ballast = list(range(int((GROWTH - 0.9) * sys.getallocatedblocks())))
-    for _ in range(MEASURE_EVERY):
-        pacer.collect()
-    assert ballast and old() is None
+    grow(pacer, ballast, GROWTH + 0.1)
+    assert old() is None
+
+
+@pytest.mark.parametrize(("found", "soon"), [(1, False), (2 * LITTLE_GARBAGE, True)])
+def test_a_walk_that_finds_little_puts_off_the_next(pacer, found, soon):
+    old_garbage(pacer, found)
+    ballast = []
+    grow(pacer, ballast, GROWTH + 0.1)
+    old = old_garbage(pacer, 1)
+    grow(pacer, ballast, GROWTH + 0.1)
+    assert (old() is None) == soon
+    grow(pacer, ballast, PATIENT_GROWTH / GROWTH)
+    assert old() is None
