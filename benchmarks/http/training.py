@@ -20,11 +20,13 @@ OBJECTS = 200
 TURN_SECONDS = 5
 #: Latencies are grouped into windows of this many seconds. In a busy one, the learners use a fifth of the core.
 WINDOW = 0.1
+#: Rounds do not slow down as the model settles, so torch stays loaded and every turn has some.
+UNPACED = {"max_interval": "3s"}
 
 
 def offer_load(edge: Contender) -> list[tuple[bool, list[float]]]:
     """For each window: whether it was busy, and its latencies. They count from when a request was due."""
-    learners, windows = Contender("learners", "", edge.learners), []
+    learners, windows = Contender("learners", "", servers.family(*edge.learners)), []
     with socket.create_connection(("127.0.0.1", urlsplit(edge.url).port or 0)) as connection:
         due, cpu = time.perf_counter(), learners.cpu_seconds()
         for _ in range(round(TURN_SECONDS / WINDOW)):
@@ -56,7 +58,7 @@ def main() -> None:
     with (
         TemporaryDirectory(prefix="edgehive-bench-") as folder,
         servers.origin(Path(folder, "origin")) as origin,
-        servers.edgehive(Path(folder, "fleet"), origin) as site,
+        servers.edgehive(Path(folder, "fleet"), origin, training=UNPACED) as site,
         servers.cores_awake(),
     ):
         machine = hardware()
