@@ -68,7 +68,9 @@ class Trainer:
 
     @property
     def _idly(self) -> bool:
-        return self._service.meter.counters["updates"] >= _EAGER_UPDATES
+        """A drill must show its effect at once, also on a machine that is never idle."""
+        service = self._service
+        return service.meter.counters["updates"] >= _EAGER_UPDATES and not service.settings.allow_faults
 
     async def run(self) -> None:
         try:
