@@ -26,6 +26,8 @@ class Sites:
 
     async def start(self, deadline=0.2, training=None, **settings):
         training = {"interval": 0, "deadline": deadline, **(training or {})}
+        for trainer in self.trainers:
+            trainer.heard[ROUND].clear()  # Or an answer could come before the new process has opened its round.
         process = self.stage.run(Role.AGGREGATOR, training=training, **settings)
         before = {report.instance for report in self.collector.heard[METRICS[Role.AGGREGATOR]]}
         await latest(
