@@ -75,7 +75,7 @@ class Neighbourhood:
         before, self.contacts, newcomers = self.contacts, {}, 0
         for place, name in enumerate(names):
             # An edge that has restarted is a new contact: what its last process held says nothing of this one.
-            if name in before and before[name].member == members[name]:
+            if name in before and before[name].adopts(members[name]):
                 self.contacts[name] = before.pop(name)
                 continue
             contact = self.contacts[name] = Contact(name, members[name], service, self.connections, self._select)

@@ -32,6 +32,24 @@ def test_changes_follow_the_first_digest_and_a_restarted_edge_gets_another(tmp_p
         assert asker.counter("sibling_fetches.miss") == 0
 
 
+def test_an_edge_that_started_without_the_bus_keeps_its_siblings_when_they_are_announced(tmp_path, origin):
+    with running_edges(tmp_path, origin, 2, collector=False) as rig:
+        holder, asker = rig.edges
+        stored_unclaimed(holder, origin, 1)
+        knows(asker, 1)
+        wait_for((tmp_path / asker.name / "siblings.json").exists)
+        rig.broker.kill()
+        asker.kill()
+        asker.start(on_bus=False)
+        knows(asker, 1)
+        digests = holder.counter("digests_sent")
+        rig.broker.start()
+        wait_for(lambda: asker.gauge("edges") == 2, "the holder's announcement")
+        stored_unclaimed(holder, origin, 1)
+        knows(asker, 2)
+        assert holder.counter("digests_sent") == digests
+
+
 @pytest.mark.slow
 def test_changes_that_the_bus_lost_are_fetched_without_a_whole_digest(tmp_path, origin):
     with running_edges(tmp_path, origin, 2, collector=False) as rig:
