@@ -3,8 +3,10 @@
 import base64
 import os
 import re
+import signal
 import subprocess
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -181,7 +183,11 @@ def test_a_command_is_told_when_its_own_secrets_change(tmp_path):
         (mounted / name).write_text(name)
     service = "trap 'cat own/edge.toml >>heard' HUP; trap 'exit 7' TERM; : >heard; while sleep 0.05; do :; done"
     command = ["sh", ROOT / "k8s/base/follow-secrets.sh", mounted / "north.", own, "HUP", "sh", "-c", service]
-    with subprocess.Popen(command, cwd=tmp_path, env=os.environ | {"FOLLOW_SECONDS": "0.05"}) as process:
+    # A shell cannot trap a signal that it inherits as ignored, as it does under nohup.
+    hear = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, cwd=tmp_path, env=os.environ | {"FOLLOW_SECONDS": "0.05"}, preexec_fn=hear
+    ) as process:
         try:
             wait_for((tmp_path / "heard").exists, "the command to start")
             assert {each.name: each.read_text() for each in own.iterdir()} == {"edge.toml": "north.edge.toml"}
