@@ -1,6 +1,6 @@
-"""What the control plane costs with 20 and with 200 sites: a real broker and aggregator, and lightweight sites.
+"""What the control plane costs with 20 and with 100 sites: a real broker and aggregator, and lightweight sites.
 
-Usage: python -m benchmarks.control.run [--sites 20,200] [--seconds 60] [--rate 2]
+Usage: python -m benchmarks.control.run [--sites 20,100] [--seconds 60] [--rate 2]
 """
 
 import argparse
@@ -15,6 +15,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack
+from copy import deepcopy
 from functools import partial
 from pathlib import Path
 
@@ -33,6 +34,8 @@ from ..markdown import print_table
 
 SITES_PER_PROCESS = 50
 START_TIMEOUT = 600
+#: Rounds stay as frequent as while a fleet is learning, which is when they cost most.
+UNPACED = {"training": {"max_interval": "3s"}}
 
 
 class Observer:
@@ -46,6 +49,12 @@ class Observer:
         self.bus.subscribe(TRAINING, lambda _, status: self.rounds.update({r.number: r for r in status.recent}))
 
     def _on_report(self, role, name, report):
+        if report.partial:
+            if (role, name) not in self.reports:
+                return
+            changes, report = report, deepcopy(self.reports[role, name][1])
+            report.counters.update(changes.counters)
+            report.gauges.update(changes.gauges)
         self.reports[role, name] = (time.monotonic(), report)
 
     def is_settled(self, sites):
@@ -72,7 +81,7 @@ def start(stack, folder, sites, rate):
     def settings(role, name=MAIN):
         issued = credentials.issue(role, name)
         issued["bus"]["url"] = f"mqtt://{LOOPBACK}:{port}"
-        own = {"site": name, "sibling_listen": f"{LOOPBACK}:{port}"} if role.per_site else {}
+        own = {"site": name} if role.per_site else {}
         return issued | own | {"capacity": "100", "state_dir": str(folder / name), "log_level": "error"}
 
     def spawn(*command):
@@ -83,7 +92,7 @@ def start(stack, folder, sites, rate):
 
     log = stack.enter_context((folder / "log").open("w"))
     services = [(role, settings(role, f"edge-{n}")) for n in range(sites) for role in (Role.EDGE, Role.TRAINER)]
-    (folder / "aggregator.toml").write_text(tomli_w.dumps(settings(Role.AGGREGATOR)))
+    (folder / "aggregator.toml").write_text(tomli_w.dumps(settings(Role.AGGREGATOR) | UNPACED))
     collector = BusSettings(**settings(Role.COLLECTOR)["bus"])
     broker = spawn(*broker_command("auto", folder / "broker", port, credentials.passwords))
     aggregator = spawn(
@@ -97,9 +106,10 @@ def start(stack, folder, sites, rate):
 
 
 def usage(process):
-    """CPU seconds so far, and resident MB."""
-    watched = psutil.Process(process.pid)
-    return sum(watched.cpu_times()[:2]), watched.memory_info().rss / 1e6
+    """CPU seconds so far, and resident MB, with its children."""
+    parent = psutil.Process(process.pid)
+    family = [parent, *parent.children(recursive=True)]
+    return sum(sum(each.cpu_times()[:2]) for each in family), sum(each.memory_info().rss for each in family) / 1e6
 
 
 async def measure(sites, seconds, rate):
@@ -140,7 +150,7 @@ async def measure(sites, seconds, rate):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--sites", type=lambda text: [int(n) for n in text.split(",")], default=[20, 200])
+    parser.add_argument("--sites", type=lambda text: [int(n) for n in text.split(",")], default=[20, 100])
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--rate", type=float, default=2, help="requests a second at each site")
     options = parser.parse_args()

@@ -1,6 +1,7 @@
 """Many lightweight sites in one process, for run.py.
 
 A lightweight site has an edge's real policy, neighbourhood and bus code, without HTTP, Redis or ONNX Runtime.
+It has no sibling port, so nobody pings it, and its neighbours are those next to it on the ring.
 Its trainer answers each round at once, with random numbers of the right size.
 """
 
