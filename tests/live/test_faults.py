@@ -27,8 +27,8 @@ pytestmark = pytest.mark.timeout(600)
 RECOVERY = 120
 #: How many requests a hit rate is taken over, and how far below the usual it may lie, since popularity drifts.
 SAMPLE, SLACK = 500, 0.12
-#: Without an origin nothing new is stored. The drift then takes even a perfect cache down to a third of its hits.
-FROZEN_SHARE = 1 / 4
+#: Without an origin nothing new is stored. The drift then takes even a perfect cache below half of its usual hits.
+SHARE_WITHOUT_ORIGIN = 1 / 4
 #: CI runs every fault on one broker.
 BROKERS = [pytest.param("mosquitto", marks=pytest.mark.slow), pytest.param("nats", marks=pytest.mark.long)]
 
@@ -132,7 +132,7 @@ def test_a_process_is_killed(fleet, load, name):
 @pytest.mark.parametrize("name", ["edge-1", "redis-1", "broker"])
 def test_a_process_freezes(fleet, load, name):
     with frozen(fleet, name):
-        assert load.hit_rate_of_next(4 * SAMPLE) > load.usual * FROZEN_SHARE
+        assert load.hit_rate_of_next(4 * SAMPLE) > load.usual / 2
 
 
 def test_an_edge_is_cut_off_from_the_bus(fleet, load):
@@ -145,7 +145,7 @@ def test_an_edge_is_cut_off_from_the_bus(fleet, load):
     os.kill(fleet.info["pids"]["broker"], signal.SIGHUP)
     try:
         wait_for(lambda: not httpx.get(fleet.info["admin"]["edge-2"] + "/readyz").json()["bus"], "the cut")
-        assert load.hit_rate_of_next(3 * SAMPLE) > load.usual * FROZEN_SHARE
+        assert load.hit_rate_of_next(3 * SAMPLE) > load.usual / 2
         assert send(fleet.edges["edge-2"], [Visit(0, f"/objects/{n}") for n in range(20)]).first_problem is None
     finally:
         accounts.write_text(whole)
@@ -190,7 +190,7 @@ def test_the_origin_goes_down(fleet, load, origin):
     with excusing_misses(load, fleet):
         origin.stop()
         try:
-            assert load.hit_rate_of_next(2 * SAMPLE) > load.usual * FROZEN_SHARE
+            assert load.hit_rate_of_next(2 * SAMPLE) > load.usual * SHARE_WITHOUT_ORIGIN
             wait_for(lambda: not fleet.status()["origins"][0]["up"], "the status to say so", RECOVERY)
         finally:
             origin.start()
@@ -209,7 +209,7 @@ def test_an_edge_and_the_gateway_restart_with_broker_aggregator_and_origin_gone(
             for name in ("edge-2", "gateway"):
                 wait_for(lambda name=name: accepts(urlsplit(fleet.info["admin"][name]).port), name, RECOVERY)
             load.hit_rate_of_next(SAMPLE)
-            assert load.hit_rate_of_next(SAMPLE) > load.usual * FROZEN_SHARE
+            assert load.hit_rate_of_next(SAMPLE) > load.usual * SHARE_WITHOUT_ORIGIN
         finally:
             origin.start()
     wait_for_training(fleet)
