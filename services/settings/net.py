@@ -1,9 +1,15 @@
 """Listening sockets, free ports, and why a connection failed."""
 
+import errno
+import fcntl
 import os
 import random
 import socket
 import ssl
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 from edgehive.util.errors import EdgeHiveError
 
@@ -26,13 +32,39 @@ def listen(address: Address, *, shared: bool = False) -> socket.socket:
 
 
 def free_port(span: int = 1) -> int:
-    """The first of `span` consecutive free loopback ports, none of which this process has chosen before."""
+    """The first of `span` consecutive free loopback ports.
+
+    They stay this process's until it ends. So no other EdgeHive process of this user chooses a port whose server has
+    yet to start, or is restarting.
+    """
     for first in random.SystemRandom().sample(_PORTS, 500):
         ports = range(first, first + span)
-        if _handed_out.isdisjoint(ports) and all(map(_is_free, ports)):
+        if _handed_out.isdisjoint(ports) and _reserve(ports) and all(map(_is_free, ports)):
             _handed_out.update(ports)
             return first
     raise EdgeHiveError(f"no free port between {_PORTS.start} and {_PORTS.stop}")
+
+
+@cache
+def _reservations() -> int | None:
+    """The descriptor of an empty file, in which a lock on byte N reserves port N. None if there can be no such file."""
+    with suppress(OSError):
+        path = Path(tempfile.gettempdir(), f"edgehive-ports-{os.getuid()}.lock")
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+        if os.fstat(descriptor).st_uid == os.getuid():
+            return descriptor
+        os.close(descriptor)
+    return None
+
+
+def _reserve(ports: range) -> bool:
+    """False if another process has reserved one of them."""
+    try:
+        if (descriptor := _reservations()) is not None:
+            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB, len(ports), ports.start)
+    except OSError as error:
+        return error.errno not in (errno.EACCES, errno.EAGAIN)  # Any other means that this file system has no locks.
+    return True
 
 
 def _is_free(port: int) -> bool:

@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+
 import pytest
 
 from edgehive.services.settings.urls import url_allowed
@@ -19,3 +24,32 @@ from edgehive.services.settings.urls import url_allowed
 )
 def test_an_announced_address_must_match_a_pattern_whole(url, allowed):
     assert url_allowed(url, ["edge-*", "127.0.0.0/24"]) == allowed
+
+
+CHOOSER = """
+import sys
+from edgehive.services.settings import net
+net._PORTS = range(11000, 11500)
+print(*(net.free_port() for _ in range(100)), flush=True)
+sys.stdin.read()
+"""
+
+
+@contextmanager
+def chosen_ports(temporary):
+    """A hundred of 500 ports, chosen by a process that lives on and listens on none of them."""
+    command, environment = [sys.executable, "-c", CHOOSER], os.environ | {"TMPDIR": str(temporary)}
+    with subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        yield set(process.stdout.readline().split())
+
+
+def test_two_processes_never_choose_the_same_port(tmp_path):
+    with chosen_ports(tmp_path) as ours, chosen_ports(tmp_path) as theirs:
+        assert len(ours | theirs) == 200
+
+
+def test_ports_are_chosen_without_following_a_link_in_place_of_the_lock_file(tmp_path):
+    (tmp_path / f"edgehive-ports-{os.getuid()}.lock").symlink_to(tmp_path / "elsewhere")
+    with chosen_ports(tmp_path) as ports:
+        assert len(ports) == 100
+    assert not (tmp_path / "elsewhere").exists()
