@@ -25,13 +25,12 @@ from edgehive.util.units import Capacity
 from edgehive.wire.metrics import Meter
 
 from .cleaner import Cleaner
-from .files import OpenFile, StoreHealth, out_of_space, sync_folder
+from .files import OpenFile, StoreHealth, out_of_space
 from .free_space import FreeSpace
-from .journal import RemovalJournal
 from .redis_link import RedisLink, RedisUnavailableError
 from .redis_listings import RedisListings
 from .segments import Segment, SegmentLog, Write
-from .state_file import StateFile
+from .state_keeper import StateKeeper
 from .store import SavedState, StoreOwner
 
 log = logging.getLogger(__name__)
@@ -70,16 +69,15 @@ class DiskStore:
         self.log, self.space, self.disk = SegmentLog(folder, records, threads), SpacePolicy(capacity), FreeSpace(folder)
         self.read_now, self.reads_ahead = self.log.read_now, self.log.reads_ahead
         self._folder, self._link, self._meter, self._health = folder, link, meter, health
-        self._journal, self._listings = RemovalJournal(folder), RedisListings(link, threads)
+        self._listings = RedisListings(link, threads)
         self._cleaner = Cleaner(self, meter, health)
         #: One thread changes the folder, so changes reach it in the order in which they were asked for.
         self._writer = ThreadPoolExecutor(1, "segments")
+        self._keeper = StateKeeper(folder, self.log, self._writer, health, self.flush)
+        self._journal = self._keeper.journal
         self._lock: OpenFile | None = None
         self._unrestored: list[Segment] = []
         self._removed = np.zeros(0, np.uint64)
-        self._saved, self._state, self._state_due = StateFile(), b"", False
-        #: A purge could not be noted on the disk.
-        self._lost_purge = False
         self._unsynced: set[Segment] = set()
         self._work, self._flushing = asyncio.Event(), asyncio.Lock()
         self._timer: asyncio.TimerHandle | None = None
@@ -91,18 +89,14 @@ class DiskStore:
     async def open(self) -> SavedState:
         while True:
             try:
-                saved, intact = await self._apart(self._load)
+                await self._apart(self._load)
                 break
             except OSError as error:
                 self._health.failed(f"open the store in {self._folder}, so nothing is stored until it can be", error)
                 await asyncio.sleep(INTERVAL)
-        serial_in_redis = await self._listings.load_serial()
-        self._saved = saved or StateFile()
-        self._state = self._saved.state
-        trusted = not self._unrestored or (bool(saved) and intact and self._saved.serial >= serial_in_redis)
-        self._saved = self._saved._replace(serial=max(self._saved.serial, serial_in_redis))
+        trusted = self._keeper.reconcile(await self._listings.load_serial())
         await self.measure_disk()
-        return SavedState(self._state or None, trusted)
+        return SavedState(self._keeper.state or None, trusted or not self._unrestored)
 
     async def restore(self) -> AsyncIterator[tuple[Items, set[bytes]]]:
         for tries_left in reversed(range(_READ_TRIES)):
@@ -183,15 +177,7 @@ class DiskStore:
             self._write_soon()
 
     def commit(self) -> None:
-        journal = self._journal
-        if journal.unwritten:
-            self._state_due = True
-            try:
-                journal.write(journal.written, bytes(journal.unwritten))
-                journal.advance(journal.written + len(journal.unwritten))
-            except OSError as error:
-                self._health.failed(f"note a purge in {self._folder}", error)
-                self._lost_purge = True
+        self._keeper.commit()
 
     async def read(self, place: int, size: int) -> bytes | None:
         if data := self.log.pending.get(place) or self.read_now(place, size):
@@ -227,8 +213,7 @@ class DiskStore:
         return listing
 
     def save_state(self, state: bytes) -> None:
-        self._state_due |= state != self._state
-        self._state = state
+        self._keeper.update(state)
 
     async def sync(self) -> bool:
         await self.flush()
@@ -238,11 +223,11 @@ class DiskStore:
         except OSError as error:
             self._health.failed(f"write to {self._folder}", error)
             return False
-        return await self._save_state()
+        return await self._keeper.save()
 
     async def close(self) -> None:
         if self._lock:
-            await self._save_state()
+            await self._keeper.save()
             for segment in list(self.log.segments.values()):
                 self.log.seal(segment)
             if self._link.available:
@@ -281,7 +266,7 @@ class DiskStore:
         self.segment_size = self.space.segment_size(self.owner.table.bytes, self.used + self.disk.free)
         self._announce_progress()
 
-    def _load(self) -> tuple[StateFile | None, bool]:
+    def _load(self) -> None:
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         lock = OpenFile(self._folder)
         try:
@@ -290,12 +275,8 @@ class DiskStore:
             raise OSError("another edge is using it") from None
         except OSError:
             log.debug("this file system cannot lock %s", self._folder)
-        saved, self._unrestored = StateFile.load(self._folder), self.log.find()
-        known = saved or StateFile()
-        self._removed, intact = self._journal.load(known.journal_generation, known.journal_written)
-        numbers = [segment.number for segment in self._unrestored[-1:]] + (self._removed[-1:] >> OFFSET_BITS).tolist()
-        self.log.next_number, self._lock = max(known.next_segment, 1 + max(numbers, default=0)), lock
-        return saved, intact
+        self._unrestored = self.log.find()
+        self._removed, self._lock = self._keeper.load(self._unrestored), lock
 
     def _adopt(self, segment: Segment, listing: Listing) -> Items:
         """Returns the segment's records that are whole and have not been removed."""
@@ -374,37 +355,9 @@ class DiskStore:
         while True:
             await asyncio.sleep(INTERVAL)
             if self._journal.bloated:
-                await self._compact_journal()
-            if self._state_due:
-                await self._save_state()
-
-    async def _save_state(self) -> bool:
-        journal, state, self._state_due = self._journal, self._state, False
-        if await self.flush():
-            new = StateFile(self._saved.serial + 1, journal.generation, journal.written, self.log.next_number, state)
-            try:
-                await self._apart(lambda: self._write_state(new))
-                self._saved, self._lost_purge = new, self._lost_purge and bool(journal.unwritten)
-                return True
-            except OSError as error:
-                self._health.failed(f"write to {self._folder}", error)
-        self._state_due = True
-        return False
-
-    def _write_state(self, state: StateFile) -> None:
-        self._journal.sync()
-        sync_folder(self._folder)
-        state.save(self._folder)
-
-    async def _compact_journal(self) -> None:
-        journal = self._journal
-        try:
-            async with self._flushing:
-                journal.switch(await self._apart(journal.prepare_next))
-            known = set(self.log.segments)
-            await self._apart(lambda: journal.compact(known | {segment.number for segment in self.log.find()}))
-        except OSError as error:
-            self._health.failed(f"write to {self._folder}", error)
+                await self._keeper.compact_journal(self._flushing)
+            if self._keeper.due:
+                await self._keeper.save()
 
     def _sync_segments(self, segments: list[Segment]) -> None:
         for segment in segments:
@@ -426,7 +379,7 @@ class DiskStore:
             await asyncio.sleep(INTERVAL)
 
     async def _update_redis(self) -> list[Segment]:
-        await self._listings.save_serial(self._saved.serial + self._lost_purge)
+        await self._listings.save_serial(self._keeper.serial)
         return await self._listings.update(self.log, self._unrestored)
 
     async def _apart(self, action: Callable[[], T]) -> T:
