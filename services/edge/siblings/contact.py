@@ -59,18 +59,14 @@ class Contact:
         self._recheck = FIRST_RETRY
         self._woken = asyncio.Event()
 
-    def adopts(self, member: AnnouncedEdge) -> bool:
-        """Whether this announcement is of the process that the contact stands for. If so, it replaces the last.
-
-        An edge that was only remembered has named its instance in its pings, if it has answered any.
-        """
-        if member != self.member and not (member._replace(instance=0) == self.member and self._is(member.instance)):
+    def stands_for(self, member: AnnouncedEdge) -> bool:
+        """Whether this announcement comes from the process that the contact has been in touch with."""
+        if member == self.member:
+            return True
+        if member._replace(instance=0) != self.member:
             return False
-        self.member = member
-        return True
-
-    def _is(self, instance: int) -> bool:
-        return self._instance == instance if self._instance else self.reachable is None
+        # The edge was only remembered. It has named its instance in its pings, if it has answered any.
+        return self._instance == member.instance if self._instance else self.reachable is None
 
     def ping_soon(self) -> None:
         self._woken.set()

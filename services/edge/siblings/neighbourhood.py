@@ -75,8 +75,9 @@ class Neighbourhood:
         before, self.contacts, newcomers = self.contacts, {}, 0
         for place, name in enumerate(names):
             # An edge that has restarted is a new contact: what its last process held says nothing of this one.
-            if name in before and before[name].adopts(members[name]):
+            if name in before and before[name].stands_for(members[name]):
                 self.contacts[name] = before.pop(name)
+                self.contacts[name].member = members[name]
                 continue
             contact = self.contacts[name] = Contact(name, members[name], service, self.connections, self._select)
             newcomers += place >= limit
