@@ -19,7 +19,6 @@ from copy import deepcopy
 from functools import partial
 from pathlib import Path
 
-import psutil
 import tomli_w
 
 from edgehive.services.bus.client import Bus
@@ -30,12 +29,11 @@ from edgehive.services.settings.root import BusSettings
 from edgehive.wire.metrics import Meter
 from edgehive.wire.topics import MAIN, METRICS, TRAINING, Role
 
+from ..http.servers import UNPACED, family
 from ..markdown import print_table
 
 SITES_PER_PROCESS = 50
 START_TIMEOUT = 600
-#: Rounds stay as frequent as while a fleet is learning, which is when they cost most.
-UNPACED = {"training": {"max_interval": "3s"}}
 
 
 class Observer:
@@ -92,7 +90,7 @@ def start(stack, folder, sites, rate):
 
     log = stack.enter_context((folder / "log").open("w"))
     services = [(role, settings(role, f"edge-{n}")) for n in range(sites) for role in (Role.EDGE, Role.TRAINER)]
-    (folder / "aggregator.toml").write_text(tomli_w.dumps(settings(Role.AGGREGATOR) | UNPACED))
+    (folder / "aggregator.toml").write_text(tomli_w.dumps(settings(Role.AGGREGATOR) | {"training": UNPACED}))
     collector = BusSettings(**settings(Role.COLLECTOR)["bus"])
     broker = spawn(*broker_command("auto", folder / "broker", port, credentials.passwords))
     aggregator = spawn(
@@ -107,9 +105,8 @@ def start(stack, folder, sites, rate):
 
 def usage(process):
     """CPU seconds so far, and resident MB, with its children."""
-    parent = psutil.Process(process.pid)
-    family = [parent, *parent.children(recursive=True)]
-    return sum(sum(each.cpu_times()[:2]) for each in family), sum(each.memory_info().rss for each in family) / 1e6
+    members = family(process.pid)
+    return sum(sum(each.cpu_times()[:2]) for each in members), sum(each.memory_info().rss for each in members) / 1e6
 
 
 async def measure(sites, seconds, rate):

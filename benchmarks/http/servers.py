@@ -24,6 +24,8 @@ SIZES = {"1k": 1 << 10, "4k": 4 << 10, "8k": 8 << 10, "256k": 256 << 10, "8m": 8
 #: The names `m0`, `m1` and so on have sizes from 2 to 300 kB, with a mean of 50 kB.
 MIXED = 64
 SIZES |= {f"m{number}": round(2000 * 150 ** ((number / (MIXED - 1)) ** 1.31)) for number in range(MIXED)}
+#: Training settings with which rounds stay as frequent as while a fleet is learning, which is when they cost most.
+UNPACED = {"max_interval": "3s"}
 
 _CORES = sorted(os.sched_getaffinity(0))
 #: The cache; wrk and the origin; and the proxy in front, which shares the cache's core if there are only two.

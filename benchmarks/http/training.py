@@ -20,8 +20,6 @@ OBJECTS = 200
 TURN_SECONDS = 5
 #: Latencies are grouped into windows of this many seconds. In a busy one, the learners use a fifth of the core.
 WINDOW = 0.1
-#: Rounds do not slow down as the model settles, so torch stays loaded and every turn has some.
-UNPACED = {"max_interval": "3s"}
 
 
 def offer_load(edge: Contender) -> list[tuple[bool, list[float]]]:
@@ -58,7 +56,7 @@ def main() -> None:
     with (
         TemporaryDirectory(prefix="edgehive-bench-") as folder,
         servers.origin(Path(folder, "origin")) as origin,
-        servers.edgehive(Path(folder, "fleet"), origin, training=UNPACED) as site,
+        servers.edgehive(Path(folder, "fleet"), origin, training=servers.UNPACED) as site,
         servers.cores_awake(),
     ):
         machine = hardware()
