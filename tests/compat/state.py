@@ -37,7 +37,7 @@ BODIES = SMALL | {
 TAG = "product-7"
 VARIANTS = {"en": b"hello", "fr": b"bonjour"}
 #: What `up` writes anew at each start.
-_TRANSIENT = {"logs", "run", "broker", "lock", "up.log", "edgehive.toml", "redis.conf"}
+_TRANSIENT = {"logs", "run", "broker", "lock", "reserve", "up.log", "edgehive.toml", "redis.conf"}
 
 
 def scripted_origin():

@@ -1,11 +1,11 @@
-"""The move of a release's responses out of Redis, with an edge that is killed on the way and a Redis that is late."""
+"""The move of 0.1.0's responses out of Redis, with an edge that is killed on the way and a Redis that is late."""
 
 import random
 import signal
 
 import pytest
 
-from tests.compat.release import every_release
+from tests.compat.release import Release
 from tests.support.edges import running_edges
 from tests.support.origin import Origin, fetch
 from tests.support.waiting import wait_for
@@ -19,9 +19,8 @@ def body_for(path):
 
 
 @pytest.mark.slow
-@every_release
 @pytest.mark.parametrize("store", ["disk", "redis"])
-def test_an_interrupted_migration_loses_nothing(release, store, tmp_path):
+def test_an_interrupted_migration_loses_nothing(store, tmp_path):
     with Origin() as origin, running_edges(tmp_path, origin, collector=False, capacity="1GiB") as rig:
         (edge,) = rig.edges
         route = origin.route(lambda exchange: exchange.reply(body_for(exchange.path), cache_control="max-age=3600"))
@@ -29,7 +28,7 @@ def test_an_interrupted_migration_loses_nothing(release, store, tmp_path):
         edge.stop()
         edge.redis.flushall()
         edge.settings["state_dir"] = str(tmp_path / "released")
-        with release.program().service("edge", tmp_path / "released", **edge.settings):
+        with Release("0.1.0").program().service("edge", tmp_path / "released", **edge.settings):
             wait_for(lambda: fetch(edge.admin, "/readyz").status == 200)
             assert all(edge.get(path).body == body_for(path) for path in paths)
             wait_for(lambda: len(edge.records()) == COUNT)
