@@ -11,6 +11,7 @@ import httpx
 import psutil
 import pytest
 
+from edgehive.prefetch.predictor import MAX_DEPTH
 from edgehive.services.bus.broker_access import readable
 from edgehive.services.cli.demo.visitor import Visit
 from edgehive.wire.metrics import Source
@@ -42,11 +43,14 @@ def emptied(fleet):
 
 
 def test_twenty_objects_through_two_edges_cost_the_origin_twenty_fetches(fleet, emptied, origin):
-    before = origin.fetches
-    first, second = (send(fleet.gateway, [Visit(0, f"/s/{n}", "ann", edge) for n in range(20)]) for edge in fleet.edges)
+    paths = [f"/s/{n}" for n in range(20)]
+    with origin.counting() as fetches:
+        first, second = (send(fleet.gateway, [Visit(0, path, "ann", edge) for path in paths]) for edge in fleet.edges)
     assert first.sources[Source.ORIGIN] + first.sources[Source.LOCAL] == 20  # The edge may fetch some ahead.
     assert second.sources[Source.ERROR] == 0
-    assert origin.fetches - before <= 22
+    assert [fetches.pop(path, 0) for path in paths] == [1] * 20
+    # How far an edge fetches past the end depends on how slow the origin seems.
+    assert sum(count for path, count in fetches.items() if path.startswith("/s/")) <= MAX_DEPTH
 
 
 def test_cache_status_names_the_serving_edge_last(fleet, emptied):

@@ -3,7 +3,8 @@
 import asyncio
 import threading
 import time
-from contextlib import AsyncExitStack
+from collections import Counter
+from contextlib import AsyncExitStack, contextmanager
 from itertools import takewhile
 
 from edgehive.services.cli.demo.origin import serve_origin
@@ -26,6 +27,21 @@ class SyntheticOrigin:
     @property
     def fetches(self):
         return self._origin.fetches
+
+    @contextmanager
+    def counting(self):
+        """Yields the number of fetches of each path, which grows while the block runs."""
+        counts, size_of = Counter(), self._origin.size_of
+
+        def counted(path):
+            counts[path] += 1
+            return size_of(path)
+
+        self._origin.size_of = counted
+        try:
+            yield counts
+        finally:
+            self._origin.size_of = size_of
 
     def start(self):
         self._origin = self._loop.run(self._stack.enter_async_context(serve_origin(self._address)))
