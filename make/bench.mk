@@ -30,8 +30,7 @@ bench-simulator: setup
 	@$(BENCH).simulator.costs $(ARGS)
 
 bench-defences: setup
-	@mkdir -p build
-	@$(BENCH).defences.table build/defences.jsonl $(ARGS)
+	@$(BENCH).defences.table $(ARGS)
 
 bench-privacy: setup
 	@$(BENCH).privacy.hit_rate

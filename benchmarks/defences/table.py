@@ -1,20 +1,16 @@
 """What each attack costs `forecast` under each defence, on the news trace, and who is named for it.
 
-Usage: python -m benchmarks.defences.table RESULTS.jsonl [--prefix N] [--seed N] [--only COLUMN] [--attack ROW]
+Usage: python -m benchmarks.defences.table [--prefix N] [--seed N] [--only COLUMN] [--attack ROW]
 
-Each finished run is appended to the results file, and is not repeated. Delete the file after changing the code.
+Finished runs are kept in build/, and are not repeated until the code changes.
 """
 
 import argparse
-import json
 import sys
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
-
-from edgehive.lab.simulator import simulate
+from dataclasses import dataclass, replace
 
 from ..markdown import print_table
-from ..simulator.runs import NEWS
+from ..simulator.runs import NEWS, run_attacked
 
 ATTACKS = [
     *("sign-flip", "gaussian", "spike", "alie", "ipm", "min-max", "mimic", "backdoor", "inflate-demand"),
@@ -38,22 +34,14 @@ class Run:
 
     def measure(self):
         source = replace(NEWS, prefix=self.prefix, warmup="0.25") if self.prefix else NEWS
-        scenario = source.scenario(
+        return run_attacked(
+            source,
             seed=self.seed,
             defence=self.defence,
             attack=self.attack,
             attackers=self.attackers,
             check_models=self.check,
         )
-        result = simulate(source.read(), scenario)
-        learning = result.learning
-        return {
-            "local": 100 * result.requests.local_rate,
-            "origin": 100 * result.requests.origin_rate,
-            "sites": len(result.by_edge),
-            "attackers": list(learning.attackers),
-            "suspects": [list(suspects) for suspects in learning.suspects_by_round],
-        }
 
 
 #: With ten sites and the default tolerance, trimmed-mean is the same rule as median.
@@ -64,15 +52,11 @@ COLUMNS = {
 }
 
 
-def complete(path, runs):
-    lines = map(json.loads, path.read_text().splitlines()) if path.exists() else ()
-    done = {Run(**line["run"]): line["result"] for line in lines}
-    missing = [run for run in dict.fromkeys(runs) if run not in done]
-    for number, run in enumerate(missing, start=1):
-        print(f"{number} of {len(missing)}: {run}", file=sys.stderr)
+def complete(runs):
+    done = dict.fromkeys(runs)
+    for number, run in enumerate(done, start=1):
+        print(f"{number} of {len(done)}: {run}", file=sys.stderr)
         done[run] = run.measure()
-        with path.open("a") as file:
-            print(json.dumps({"run": asdict(run), "result": done[run]}), file=file)
     return done
 
 
@@ -92,7 +76,6 @@ def named(result):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("results", type=Path)
     parser.add_argument("--prefix", type=int, default=0, help="use only so many requests, for a quick look")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", choices=COLUMNS, action="append", help="a column to measure; default: all")
@@ -102,10 +85,10 @@ def main():
     columns = {
         name: replace(COLUMNS[name], prefix=options.prefix, seed=options.seed) for name in options.only or COLUMNS
     }
-    done = complete(options.results, [run.under(row) for run in columns.values() for row in rows])
+    done = complete(run.under(row) for run in columns.values() for row in rows)
     for caption, cell in {
-        "Local hits in percent, and the change in points": lambda *at: change(*at, "local"),
-        "Origin fetches in percent, and the change in points": lambda *at: change(*at, "origin"),
+        "Local hits in percent, and the change in points": lambda *at: change(*at, "local_hit_rate"),
+        "Origin fetches in percent, and the change in points": lambda *at: change(*at, "origin_rate"),
         "Site-rounds as a suspect, attackers / honest": lambda done, run, row: named(done[run.under(row)]),
     }.items():
         print(f"\n{caption}")

@@ -2,7 +2,7 @@
 
 Usage: python -m benchmarks.prefetch.tables [gains] [attacks | ATTACK...]
 
-Finished runs are remembered in build/. Delete build/simulator.jsonl after changing the code.
+Finished runs are kept in build/, and are not repeated until the code changes.
 """
 
 import sys

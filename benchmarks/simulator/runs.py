@@ -1,6 +1,5 @@
-"""The real traces, and simulations of them that are remembered in files."""
+"""The real traces, and simulations of them whose results are kept."""
 
-import json
 import os
 import sys
 from dataclasses import dataclass, replace
@@ -9,14 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+import edgehive
 from edgehive.lab.simulator import Scenario, Warmup, simulate
 from edgehive.policies.registry import POLICIES
 from edgehive.traces.read import read_trace
 from edgehive.util.context import SiteContext
 from edgehive.util.units import Capacity
 
-#: The baselines have a file of their own, since their results outlast a change to `forecast`.
-RESULTS, BASELINE_RESULTS = Path("build/simulator.jsonl"), Path("build/baselines.jsonl")
+from .kept import KeptResults
+
+KEPT = KeptResults("build", [Path(edgehive.__file__).parent, __file__])
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,24 @@ def _read(path, columns):
 def run(source, **changes):
     """The result's row, with its rates in percent."""
     scenario = source.scenario(**changes)
-    file = RESULTS if scenario.policy == "forecast" else BASELINE_RESULTS
-    name = f"{source.name}{', expiring' * source.expiring}: {scenario}"
-    return _remembered(file, name, lambda: simulate(source.read(), scenario).row())
+    return _kept(source, scenario, lambda: simulate(source.read(), scenario).row())
+
+
+def run_attacked(source, **changes):
+    """A fleet's rates in percent, with its attackers and the suspects of each round."""
+    scenario = source.scenario(**changes)
+
+    def measure():
+        result = simulate(source.read(), scenario)
+        return {
+            "local_hit_rate": result.requests.local_rate,
+            "origin_rate": result.requests.origin_rate,
+            "sites": len(result.by_edge),
+            "attackers": list(result.learning.attackers),
+            "suspects": [list(suspects) for suspects in result.learning.suspects_by_round],
+        }
+
+    return _kept(source, f"suspects in {scenario}", measure)
 
 
 def run_alone(source, policy, capacity):
@@ -96,15 +112,9 @@ def run_alone(source, policy, capacity):
         hit, sizes = np.frombuffer(hits, np.bool_)[counted], trace.size[counted]
         return {"local_hit_rate": float(hit.mean()), "local_byte_rate": float(sizes[hit].sum() / sizes.sum())}
 
-    return _remembered(BASELINE_RESULTS, f"{source.name}: {policy} alone, {capacity}", replay)
+    return _kept(source, f"{policy} alone, {capacity}", replay)
 
 
-def _remembered(path, name, measure):
-    path.parent.mkdir(exist_ok=True)
-    path.touch()
-    rows = dict(map(json.loads, path.read_text().splitlines()))
-    if name not in rows:
-        rows[name] = measure()
-        with path.open("a") as file:
-            print(json.dumps([name, rows[name]]), file=file)
-    return {key: 100 * value if key.endswith("_rate") else value for key, value in rows[name].items()}
+def _kept(source, what, measure):
+    row = KEPT.get(f"{source}: {what}", measure)
+    return {key: 100 * value if key.endswith("_rate") else value for key, value in row.items()}
