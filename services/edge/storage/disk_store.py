@@ -10,11 +10,10 @@ import fcntl
 import logging
 import os
 import time
-from collections.abc import AsyncIterator, Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import AsyncIterator
+from concurrent.futures import Executor
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -25,8 +24,9 @@ from edgehive.util.units import Capacity
 from edgehive.wire.metrics import Meter
 
 from .cleaner import Cleaner
-from .files import OpenFile, StoreHealth, out_of_space
+from .files import OpenFile, StoreHealth, WriterThread, out_of_space
 from .free_space import FreeSpace
+from .journal import RemovalJournal
 from .redis_link import RedisLink, RedisUnavailableError
 from .redis_listings import RedisListings
 from .segments import Segment, SegmentLog, Write
@@ -34,13 +34,12 @@ from .state_keeper import StateKeeper
 from .store import SavedState, StoreOwner
 
 log = logging.getLogger(__name__)
-T = TypeVar("T")
 
 #: Records wait this many seconds to be written together, unless there are this many bytes of them.
 WRITE_DELAY, WRITE_BATCH = 0.05, 2 << 20
 #: With this many bytes unwritten, or no room, an admission waits. After this many seconds it is refused.
 WRITE_BACKLOG, ADMISSION_WAIT = 16 << 20, 1.0
-#: Seconds between two saves of the state, two looks at Redis, or two tries of a folder that cannot be read.
+#: Seconds between two looks at Redis, or two tries of a folder that cannot be read.
 INTERVAL = 1.0
 #: After a failed write, nothing is admitted for this many seconds.
 _REST = 1.0
@@ -71,10 +70,8 @@ class DiskStore:
         self._folder, self._link, self._meter, self._health = folder, link, meter, health
         self._listings = RedisListings(link, threads)
         self._cleaner = Cleaner(self, meter, health)
-        #: One thread changes the folder, so changes reach it in the order in which they were asked for.
-        self._writer = ThreadPoolExecutor(1, "segments")
-        self._keeper = StateKeeper(folder, self.log, self._writer, health, self.flush)
-        self._journal = self._keeper.journal
+        self._writer, self._journal = WriterThread(), RemovalJournal(folder)
+        self._keeper = StateKeeper(folder, self.log, self._journal, self._writer, health, self.flush)
         self._lock: OpenFile | None = None
         self._unrestored: list[Segment] = []
         self._removed = np.zeros(0, np.uint64)
@@ -89,7 +86,7 @@ class DiskStore:
     async def open(self) -> SavedState:
         while True:
             try:
-                await self._apart(self._load)
+                await self._writer.run(self._load)
                 break
             except OSError as error:
                 self._health.failed(f"open the store in {self._folder}, so nothing is stored until it can be", error)
@@ -132,7 +129,7 @@ class DiskStore:
                 await asyncio.sleep(INTERVAL)
 
     async def run(self) -> None:
-        await asyncio.gather(self._write_behind(), self._keep_state(), self._keep_redis())
+        await asyncio.gather(self._write_behind(), self._keeper.run(self._flushing), self._keep_redis())
 
     async def maintain(self) -> None:
         self._maintained = True
@@ -219,7 +216,7 @@ class DiskStore:
         await self.flush()
         segments, self._unsynced = list(self._unsynced), set()
         try:
-            await self._apart(lambda: self._sync_segments(segments))
+            await self._writer.run(lambda: self._sync_segments(segments))
         except OSError as error:
             self._health.failed(f"write to {self._folder}", error)
             return False
@@ -241,7 +238,7 @@ class DiskStore:
             journal, writes = self._journal, self.log.take_writes()
             offset, removals = journal.written, bytes(journal.unwritten)
             # A write that is cut off by a stop must still be accounted for, because `close` comes after it.
-            job = asyncio.get_running_loop().run_in_executor(self._writer, self._write, writes, offset, removals)
+            job = self._writer.run(lambda: self._write(writes, offset, removals))
             job.add_done_callback(lambda _: self._wrote(writes, offset + len(removals), *job.result()))
             return not (await asyncio.shield(job))[1]
 
@@ -252,7 +249,7 @@ class DiskStore:
         self.log.forget(segment)
         self._unsynced.discard(segment)
         try:
-            await self._apart(lambda: self.log.unlink(segment))
+            await self._writer.run(lambda: self.log.unlink(segment))
         except OSError as error:
             self._health.failed(f"delete {self.log.path(segment)}", error)
             return False
@@ -262,7 +259,7 @@ class DiskStore:
 
     async def measure_disk(self) -> None:
         with suppress(OSError):
-            self.disk.update(await self._apart(self.disk.measure) - self.log.backlog, self.used)
+            self.disk.update(await self._writer.run(self.disk.measure) - self.log.backlog, self.used)
         self.segment_size = self.space.segment_size(self.owner.table.bytes, self.used + self.disk.free)
         self._announce_progress()
 
@@ -351,14 +348,6 @@ class DiskStore:
         self._progress.set()
         self._progress.clear()
 
-    async def _keep_state(self) -> None:
-        while True:
-            await asyncio.sleep(INTERVAL)
-            if self._journal.bloated:
-                await self._keeper.compact_journal(self._flushing)
-            if self._keeper.due:
-                await self._keeper.save()
-
     def _sync_segments(self, segments: list[Segment]) -> None:
         for segment in segments:
             with suppress(FileNotFoundError):
@@ -381,6 +370,3 @@ class DiskStore:
     async def _update_redis(self) -> list[Segment]:
         await self._listings.save_serial(self._keeper.serial)
         return await self._listings.update(self.log, self._unrestored)
-
-    async def _apart(self, action: Callable[[], T]) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._writer, action)

@@ -1,17 +1,21 @@
-"""Open files that the event loop and threads can share, and a record of how the disk is doing."""
+"""Open files that the event loop and threads can share, the thread that changes them, and how the disk is doing."""
 
+import asyncio
 import errno
 import logging
 import os
 import time
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 from edgehive.wire.metrics import Meter
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 _MAX_BUFFERS = 512
 #: A fault's gauge stays up, and its line is not logged again, until it has not recurred for this many seconds.
@@ -43,6 +47,16 @@ class OpenFile:
             except OSError as error:
                 if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
                     raise
+
+
+class WriterThread:
+    """The one thread that changes a store's folder, so changes reach it in the order in which they were asked for."""
+
+    def __init__(self) -> None:
+        self._executor = ThreadPoolExecutor(1, "segments")
+
+    def run(self, action: Callable[[], T]) -> asyncio.Future[T]:
+        return asyncio.get_running_loop().run_in_executor(self._executor, action)
 
 
 def sync_folder(folder: Path) -> None:
