@@ -39,9 +39,11 @@ def free_port(span: int = 1) -> int:
     """
     for first in random.SystemRandom().sample(_PORTS, 500):
         ports = range(first, first + span)
-        if _handed_out.isdisjoint(ports) and _reserve(ports) and all(map(_is_free, ports)):
-            _handed_out.update(ports)
-            return first
+        if _handed_out.isdisjoint(ports) and _reserve(ports):
+            if all(map(_is_free, ports)):
+                _handed_out.update(ports)
+                return first
+            _release(ports)
     raise EdgeHiveError(f"no free port between {_PORTS.start} and {_PORTS.stop}")
 
 
@@ -65,6 +67,12 @@ def _reserve(ports: range) -> bool:
     except OSError as error:
         return error.errno not in (errno.EACCES, errno.EAGAIN)  # Any other means that this file system has no locks.
     return True
+
+
+def _release(ports: range) -> None:
+    if (descriptor := _reservations()) is not None:
+        with suppress(OSError):
+            fcntl.lockf(descriptor, fcntl.LOCK_UN, len(ports), ports.start)
 
 
 def _is_free(port: int) -> bool:

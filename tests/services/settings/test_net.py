@@ -1,11 +1,14 @@
 import os
+import socket
 import subprocess
 import sys
 from contextlib import contextmanager
 
 import pytest
 
+from edgehive.services.settings import net
 from edgehive.services.settings.urls import url_allowed
+from edgehive.util.errors import EdgeHiveError
 
 
 @pytest.mark.parametrize(
@@ -46,6 +49,16 @@ def chosen_ports(temporary):
 def test_two_processes_never_choose_the_same_port(tmp_path):
     with chosen_ports(tmp_path) as ours, chosen_ports(tmp_path) as theirs:
         assert len(ours | theirs) == 200
+
+
+def test_a_port_that_proved_busy_is_left_for_other_processes(monkeypatch):
+    with socket.create_server((net.LOOPBACK, 0)) as busy:
+        port = busy.getsockname()[1]
+        monkeypatch.setattr(net.random.SystemRandom, "sample", lambda *_: [port])
+        with pytest.raises(EdgeHiveError, match="no free port"):
+            net.free_port()
+    other = f"from edgehive.services.settings import net; print(net._reserve(range({port}, {port + 1})))"
+    assert subprocess.check_output([sys.executable, "-c", other], text=True) == "True\n"
 
 
 def test_ports_are_chosen_without_following_a_link_in_place_of_the_lock_file(tmp_path):
