@@ -6,12 +6,12 @@ import re
 import signal
 from contextlib import ExitStack
 from pathlib import Path
+from string import ascii_lowercase
 
 import httpx
 import psutil
 import pytest
 
-from edgehive.prefetch.predictor import MAX_DEPTH
 from edgehive.services.bus.broker_access import readable
 from edgehive.services.cli.demo.visitor import Visit
 from edgehive.wire.metrics import Source
@@ -43,14 +43,12 @@ def emptied(fleet):
 
 
 def test_twenty_objects_through_two_edges_cost_the_origin_twenty_fetches(fleet, emptied, origin):
-    paths = [f"/s/{n}" for n in range(20)]
+    paths = [f"/s/part-{letter}x" for letter in ascii_lowercase[:20]]  # No counter, so nothing is fetched ahead.
     with origin.counting() as fetches:
         first, second = (send(fleet.gateway, [Visit(0, path, "ann", edge) for path in paths]) for edge in fleet.edges)
-    assert first.sources[Source.ORIGIN] + first.sources[Source.LOCAL] == 20  # The edge may fetch some ahead.
+    assert first.sources[Source.ORIGIN] == 20
     assert second.sources[Source.ERROR] == 0
-    assert [fetches.pop(path, 0) for path in paths] == [1] * 20
-    # How far an edge fetches past the end depends on how slow the origin seems.
-    assert sum(count for path, count in fetches.items() if path.startswith("/s/")) <= MAX_DEPTH
+    assert {path: count for path, count in fetches.items() if path.startswith("/s/")} == dict.fromkeys(paths, 1)
 
 
 def test_cache_status_names_the_serving_edge_last(fleet, emptied):
