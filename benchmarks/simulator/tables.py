@@ -2,7 +2,7 @@
 
 Usage: python -m benchmarks.simulator.tables [local] [origin] [alone] [bytes] [expiry] [ablation] [shapes]
 
-Finished runs are kept in build/ and are not repeated. Delete build/simulator.jsonl after changing `forecast`.
+Finished runs are kept in build/, and are not repeated until the code changes.
 """
 
 import sys
@@ -101,17 +101,23 @@ def alone():
 
     def row(source, capacity):
         misses = {policy: 100 - run_alone(source, policy, capacity)["local_hit_rate"] for policy in BASELINES}
-        ours = 100 - run(source, capacity=capacity, **ONE_EDGE)["local_hit_rate"]
+        ours, *again = (
+            100 - run(source, capacity=capacity, seed=seed, **ONE_EDGE)["local_hit_rate"] for seed in range(3)
+        )
         best = min(misses, key=misses.get)
         cuts.append([source in HELD_OUT, *(100 - 100 * each / misses["lru"] for each in (misses["s3fifo"], ours))])
         figures = f"{misses['lru']:.2f}", f"{misses[best]:.2f} `{best}`", f"{ours:.2f}", f"{ours - misses[best]:+.2f}"
-        return name(source), f"{capacity.amount:,}", *figures
+        return (
+            name(source),
+            f"{capacity.amount:,}",
+            *figures,
+            " / ".join(f"{each - misses[best]:+.2f}" for each in again),
+        )
 
     cases = [(source, source.share(share)) for source in (*HELD_OUT, *TUNED_ON) for share in SHARES]
     cases.insert(-2, (SCARAB, Capacity(100_000)))
-    print_table(
-        ["Trace", "Objects", "`lru`", "Best baseline", "`forecast`", "Difference"], (row(*case) for case in cases)
-    )
+    heads = ["Trace", "Objects", "`lru`", "Best baseline", "`forecast`", "Difference", "With seeds 1 / 2"]
+    print_table(heads, (row(*case) for case in cases))
     groups = {"All": cuts, "Held out": [cut for cut in cuts if cut[0]]}
     rows = ([label, *(mean(cut[n] for cut in group) for n in (1, 2))] for label, group in groups.items())
     print_table(["Mean cut of LRU's misses, %", "`s3fifo`", "`forecast`"], rows)
