@@ -22,7 +22,8 @@ from ..markdown import print_table
 
 SHORT, LONG = 10_000, 100_000
 LIMIT = 12
-ROUNDS, FLANK = 3, 2
+#: The short reads of a round take as long as its long one, so a pause of the machine is as likely in either.
+ROUNDS, FLANK = 9, 5
 
 COMBINED = '{client} - - [{at:%d/%b/%Y:%H:%M:%S} +0000] "GET {url} HTTP/1.1" 200 {size} "-" "curl/8"'
 RECORD = '{{"ts": {unix}, "client_ip": "{client}", "method": "GET", "uri": "{url}", "status": 200, "size": {size}}}'
