@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.joining import Box, borrows
+from tests.support.joining import Box, borrows, unrelated_paths
 from tests.support.namespaces import Network, unavailable
 from tests.support.waiting import wait_for
 
 ROOT = Path(__file__).parents[2]
-PATHS = (f"/far/{number}" for number in count())
+PATHS = unrelated_paths("far")
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,6 @@ import socket
 import ssl
 import time
 import tomllib
-from itertools import count
 
 import pytest
 import tomli_w
@@ -16,13 +15,13 @@ from edgehive.services.http.fleet_tls import fleet_contexts
 from edgehive.services.settings.net import free_port
 from edgehive.services.settings.types import Address
 from edgehive.services.settings.urls import address_of
-from tests.support.joining import Box, borrows
+from tests.support.joining import Box, borrows, unrelated_paths
 from tests.support.origin import fetch
 from tests.support.servers import program
 from tests.support.waiting import wait_for
 
 pytestmark = pytest.mark.slow
-PATHS = (f"/joined/{number}" for number in count())
+PATHS = unrelated_paths("joined")
 
 
 def configure(box, **settings):
