@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.joining import Box, borrows, unrelated_paths
+from tests.support.joining import Box, borrows
 from tests.support.namespaces import Network, unavailable
+from tests.support.traffic import unrelated_paths
 from tests.support.waiting import wait_for
 
 ROOT = Path(__file__).parents[2]

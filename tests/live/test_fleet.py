@@ -5,8 +5,8 @@ import os
 import re
 import signal
 from contextlib import ExitStack
+from itertools import islice
 from pathlib import Path
-from string import ascii_lowercase
 
 import httpx
 import psutil
@@ -19,7 +19,7 @@ from edgehive.wire.topics import Role
 from tests.support.fleet import edgehive, has_ended, live_fleet
 from tests.support.servers import program
 from tests.support.tap import raw_client
-from tests.support.traffic import Load, send
+from tests.support.traffic import Load, send, unrelated_paths
 from tests.support.waiting import wait_for
 
 
@@ -43,7 +43,7 @@ def emptied(fleet):
 
 
 def test_twenty_objects_through_two_edges_cost_the_origin_twenty_fetches(fleet, emptied, origin):
-    paths = [f"/s/part-{letter}x" for letter in ascii_lowercase[:20]]  # No counter, so nothing is fetched ahead.
+    paths = list(islice(unrelated_paths("s"), 20))
     with origin.counting() as fetches:
         first, second = (send(fleet.gateway, [Visit(0, path, "ann", edge) for path in paths]) for edge in fleet.edges)
     assert first.sources[Source.ORIGIN] == 20

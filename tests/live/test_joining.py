@@ -15,9 +15,10 @@ from edgehive.services.http.fleet_tls import fleet_contexts
 from edgehive.services.settings.net import free_port
 from edgehive.services.settings.types import Address
 from edgehive.services.settings.urls import address_of
-from tests.support.joining import Box, borrows, unrelated_paths
+from tests.support.joining import Box, borrows
 from tests.support.origin import fetch
 from tests.support.servers import program
+from tests.support.traffic import unrelated_paths
 from tests.support.waiting import wait_for
 
 pytestmark = pytest.mark.slow

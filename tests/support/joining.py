@@ -1,10 +1,8 @@
 """A hub or a joined site, run as a user would, on this machine or on a test host."""
 
 import json
-import random
 import subprocess
 from contextlib import nullcontext
-from string import ascii_lowercase
 
 from tests.support.fleet import EDGEHIVE
 from tests.support.origin import fetch
@@ -73,13 +71,6 @@ class Box:
 
     def _command(self, arguments):
         return [*self._program, *map(str, arguments)]
-
-
-def unrelated_paths(folder):
-    """New paths without a counter. An edge would fetch numbered ones ahead, and then never borrow one on request."""
-    chance = random.Random(0)
-    while True:
-        yield f"/{folder}/{''.join(chance.choices(ascii_lowercase[6:], k=12))}"
 
 
 def borrows(taker, giver, paths):

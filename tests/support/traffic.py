@@ -1,11 +1,13 @@
 """The synthetic origin, and checked traffic to it, on threads beside a test."""
 
 import asyncio
+import random
 import threading
 import time
 from collections import Counter
 from contextlib import AsyncExitStack, contextmanager
 from itertools import takewhile
+from string import ascii_lowercase
 
 from edgehive.services.cli.demo.origin import serve_origin
 from edgehive.services.cli.demo.visitor import Visitor, synthetic_visits
@@ -56,6 +58,13 @@ class SyntheticOrigin:
     def __exit__(self, *_):
         self.stop()
         self._loop.close()
+
+
+def unrelated_paths(folder):
+    """New paths that an edge cannot guess, and so never fetches ahead. They have no digit, even a hexadecimal one."""
+    chance = random.Random(0)
+    while True:
+        yield f"/{folder}/{''.join(chance.choices(ascii_lowercase[6:], k=12))}"
 
 
 def send(gateway, visits, concurrency=1):
